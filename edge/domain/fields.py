@@ -1,0 +1,52 @@
+"""The field types that settings, scenarios and requests share."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from edge.domain.time import Instant, parse_instant
+
+
+class Model(BaseModel):
+    """Frozen, and a misspelt key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _instant(value: Any) -> Instant:
+    if not isinstance(value, str | datetime):
+        raise ValueError("must be a time like 2026-01-15T18:00:00+01:00")
+    return parse_instant(value if isinstance(value, str) else value.isoformat())
+
+
+def _zone(value: Any) -> ZoneInfo:
+    try:
+        return value if isinstance(value, ZoneInfo) else ZoneInfo(value)
+    except (KeyError, ValueError, TypeError, OSError):
+        raise ValueError(f"{value!r:.60} is not a time zone like Europe/Stockholm") from None
+
+
+def _id(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", value):
+        raise ValueError(f"{value!r:.60} is not an id: use 1 to 40 of the letters a-z, digits, - and _")
+    return value
+
+
+def _currency(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]{3}", value):
+        raise ValueError(f"{value!r:.60} is not a currency code like SEK or EUR")
+    return value.upper()
+
+
+Time = Annotated[int, BeforeValidator(_instant)]
+Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
+Id = Annotated[str, AfterValidator(_id)]
+Currency = Annotated[str, AfterValidator(_currency)]
+Label = Annotated[str, Field(min_length=1, max_length=60)]
+Kw = Annotated[float, Field(ge=0, le=1e6)]
+Money = Annotated[float, Field(ge=-1e9, le=1e9)]
+Fee = Annotated[float, Field(ge=0, le=1e9)]
+Minutes = Annotated[int, Field(ge=0, le=7 * 24 * 60)]

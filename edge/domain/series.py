@@ -1,0 +1,73 @@
+"""A value over time, such as a price or a load."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.domain.time import HOUR, Floats, Instant, Ints
+
+
+class Point(NamedTuple):
+    start: Instant
+    end: Instant
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Points in time order that do not overlap. There may be gaps, and the steps may differ."""
+
+    starts: Ints
+    ends: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, points: Iterable[Point] = ()) -> "Series":
+        table = np.array(sorted(points), dtype=float).reshape(-1, 3)
+        return cls(table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2])
+
+    @classmethod
+    def regular(cls, start: Instant, step_s: int, values: Sequence[float] | Floats) -> "Series":
+        starts = start + step_s * np.arange(len(values), dtype=np.int64)
+        return cls(starts, starts + step_s, np.asarray(values, dtype=float))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Point]:
+        return map(Point, self.starts.tolist(), self.ends.tolist(), self.values.tolist())
+
+    def at(self, times: Ints) -> Floats:
+        """The value at each time, and NaN where there is none."""
+        if not len(self):
+            return np.full(np.shape(times), np.nan)
+        index = np.searchsorted(self.starts, times, side="right") - 1
+        return np.where((index >= 0) & (times < self.ends[index]), self.values[index], np.nan)
+
+    def totals(self, edges: Ints) -> Floats:
+        """Value times hours between each two edges: kWh, for a load. A gap counts as zero."""
+        if not len(self):
+            return np.zeros(len(edges) - 1)
+        rate = self.values / HOUR
+        before = np.concatenate(([0.0], np.cumsum(rate * (self.ends - self.starts))))
+        index = np.maximum(np.searchsorted(self.starts, edges, side="right") - 1, 0)
+        inside_s = np.clip(edges, self.starts[index], self.ends[index]) - self.starts[index]
+        return np.diff(before[index] + rate[index] * inside_s)
+
+    def between(self, start: Instant, end: Instant) -> "Series":
+        """The points that touch the span."""
+        keep = slice(np.searchsorted(self.ends, start, side="right"), np.searchsorted(self.starts, end))
+        return Series(self.starts[keep], self.ends[keep], self.values[keep])
+
+    def updated(self, newer: "Series") -> "Series":
+        """Both series as one. A point that the newer one touches gives way to it."""
+        keep = np.searchsorted(newer.ends, self.starts, "right") >= np.searchsorted(newer.starts, self.ends)
+        starts = np.concatenate((self.starts[keep], newer.starts))
+        order = np.argsort(starts)
+        return Series(
+            starts[order],
+            np.concatenate((self.ends[keep], newer.ends))[order],
+            np.concatenate((self.values[keep], newer.values))[order],
+        )

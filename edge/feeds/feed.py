@@ -1,0 +1,22 @@
+"""What every source of prices or CO2 offers."""
+
+from typing import Protocol
+
+from edge.domain.series import Series
+from edge.domain.time import Instant
+
+
+class FeedError(Exception):
+    """The source could not be read. The text says why, and holds no secret."""
+
+
+class Feed(Protocol):
+    @property
+    def name(self) -> str:
+        """Stored with each value, and shown to people."""
+
+    def fetch(self, start: Instant, end: Instant) -> Series:
+        """What is published of the span: prices per kWh in the site's currency, or g CO2 per kWh.
+
+        What is not published yet is left out. May block, so the loop never calls it itself.
+        """
