@@ -1,0 +1,69 @@
+"""A provider on localhost."""
+
+import json
+import threading
+from contextlib import contextmanager, suppress
+from datetime import date, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from zoneinfo import ZoneInfo
+
+from edge.domain.time import at_wall_time, iso
+
+SWEDEN = ZoneInfo("Europe/Stockholm")
+HANG = object()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append(self.path)
+        reply = self.server.replies.get(self.path, (404, "<html>Not found</html>"))
+        if reply is HANG:
+            self.server.closing.wait()
+            return
+        status, body = reply if isinstance(reply, tuple) else (200, reply)
+        if not isinstance(body, bytes):
+            body = (body if isinstance(body, str) else json.dumps(body)).encode()
+        with suppress(ConnectionError):
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serve(replies):
+    """Serves path -> reply: bytes, text, a list or dict as JSON, (status, any of those), or HANG.
+
+    Other paths are a 404. The server has `.url`, `.requests` and `.replies`, which may be changed.
+    """
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.replies, server.requests, server.closing = replies, [], threading.Event()
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        try:
+            yield server
+        finally:
+            server.closing.set()
+            server.shutdown()
+            thread.join()
+
+
+def elpris_day(day, sek_per_kwh=lambda index: index / 100, step_s=900, area="SE3"):
+    """{path: rows} for a day such as "2026-01-15", at 10 SEK to the euro."""
+    day = date.fromisoformat(day)
+    starts = range(at_wall_time(day, 0, SWEDEN), at_wall_time(day + timedelta(1), 0, SWEDEN), step_s)
+    rows = [
+        {
+            "SEK_per_kWh": sek_per_kwh(index),
+            "EUR_per_kWh": sek_per_kwh(index) / 10,
+            "EXR": 10,
+            "time_start": iso(start, SWEDEN),
+            "time_end": iso(start + step_s, SWEDEN),
+        }
+        for index, start in enumerate(starts)
+    ]
+    return {f"/api/v1/prices/{day:%Y/%m-%d}_{area}.json": rows}
