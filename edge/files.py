@@ -106,7 +106,9 @@ def _reason(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
     match fault["type"]:
         case "extra_forbidden":
             close = difflib.get_close_matches(str(fault["loc"][-1])[:60], _keys(model), 1, 0.75)
-            return "unknown key" + "".join(f"; did you mean {key}?" for key in close if key not in fault["loc"])
+            return "unknown key" + "".join(
+                f"; did you mean {key}?" for key in close if key not in fault["loc"]
+            )
         case "missing":
             return "is missing"
         case "value_error":

@@ -1,0 +1,99 @@
+"""The one place where the parts are wired together and run."""
+
+import fcntl
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+from edge.config import Config, PlannerSettings, Source
+from edge.control.beside import in_thread
+from edge.control.controller import Controller, Parts
+from edge.control.desk import Desk
+from edge.control.scheduler import Solver
+from edge.control.timekeeper import SystemClock
+from edge.domain.errors import BadInput
+from edge.domain.site import Site
+from edge.domain.time import Clock
+from edge.feeds.day_ahead import DayAhead
+from edge.feeds.elprisetjustnu import Elprisetjustnu
+from edge.feeds.feed import Feed
+from edge.feeds.file import Co2FileFeed, PriceFileFeed
+from edge.planning.solve import Effort
+from edge.planning.worker import Worker
+from edge.store.store import Store
+from edge.web.server import Backend, serving
+from firmware_bridge.pi import open_box
+
+log = logging.getLogger(__name__)
+
+DATABASE = "laundry.db"
+
+
+def run(config: Config) -> None:
+    site, clock = config.room, SystemClock()
+    with ExitStack() as stack:
+        parts = Parts(
+            clock,
+            config.wirings,
+            partial(open_box, config.wirings),
+            _price_feed(config.prices, site, clock),
+            Co2FileFeed(config.co2.path, site.zone) if config.co2 and config.co2.path else None,
+            stack.enter_context(solver_process(config.planner)),
+            in_thread,
+        )
+        store = stack.enter_context(own_store(config.site.state_dir))
+        serve(site, store, parts, config.web.port, lambda desk: desk.wait(1 - time.time() % 1))
+
+
+def serve(
+    site: Site,
+    store: Store,
+    parts: Parts,
+    port: int,
+    pause: Callable[[Desk], None],
+    press: Callable[[str], None] | None = None,
+) -> None:
+    """Ticks until SIGTERM or Ctrl-C, calling `pause` between the ticks."""
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    with closing(Controller(site, store, parts)) as controller:
+        controller.tick()
+        backend = Backend(controller.desk, partial(Store, store.path, read_only=True), press)
+        with serving(backend, port) as url:
+            log.info("%s is ready at %s", site.name, url)
+            while not stop.is_set():
+                pause(controller.desk)
+                controller.tick()
+
+
+@contextmanager
+def own_store(folder: Path) -> Iterator[Store]:
+    """The folder's database, which no second controller can open meanwhile."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BadInput(f"{folder}: another controller is running on this state folder") from None
+        except OSError as error:
+            raise BadInput(f"{folder}: cannot be the state folder: {error.strerror}") from None
+        yield stack.enter_context(closing(Store(folder / DATABASE)))
+
+
+@contextmanager
+def solver_process(settings: PlannerSettings) -> Iterator[Solver]:
+    with closing(Worker()) as worker:
+        yield Solver(worker, Effort(settings.time_limit_seconds, cbc_path=settings.cbc_path), self_test=True)
+
+
+def _price_feed(source: Source, site: Site, clock: Clock) -> Feed:
+    if source.path:
+        return PriceFileFeed(source.path, site.currency, site.zone)
+    feed = Elprisetjustnu(source.area or "", site.currency, source.url or Elprisetjustnu.url)
+    return DayAhead(feed.name, feed, clock, site.zone)

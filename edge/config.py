@@ -1,0 +1,136 @@
+"""The one TOML file that describes a site."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from edge.domain.fields import Currency, Id, Kw, Label, Model, Zone
+from edge.domain.program import Program
+from edge.domain.site import Machine, Preferences, Rules, Site
+from edge.domain.tariff import Incentive, Limit, Tariff
+from edge.domain.time import SLOT
+from edge.files import read_toml, validated
+from firmware_bridge.box import Wiring
+
+LIMIT_MB = 1
+DEFAULT_PORT = 8080
+
+
+class SiteSettings(Model):
+    id: Id
+    name: Label | None = None
+    timezone: Zone
+    currency: Currency
+    fuse_kw: Annotated[Kw, Field(gt=0)] | None = None
+    state_dir: Path = Path("/var/lib/laundry")
+
+
+class MachineSettings(Machine):
+    wiring: Wiring
+
+
+class PlannerSettings(Preferences):
+    time_limit_seconds: float = Field(default=10, ge=0.5, le=120)
+    cbc_path: str | None = None
+
+
+class Source(Model):
+    source: Literal["elprisetjustnu", "file"]
+    area: Literal["SE1", "SE2", "SE3", "SE4"] | None = None
+    url: str | None = Field(default=None, pattern=r"^https?://")
+    path: Path | None = None
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        needed, optional = ("path", set()) if self.source == "file" else ("area", {"url"})
+        if needed not in self.model_fields_set:
+            raise ValueError(f"the source {self.source} needs {needed}")
+        if stray := self.model_fields_set - {"source", needed, *optional}:
+            raise ValueError(f"the source {self.source} has no use for {min(stray)}")
+        return self
+
+
+class WebSettings(Model):
+    port: int = Field(default=DEFAULT_PORT, ge=0, le=65535)
+
+
+class Config(Model):
+    site: SiteSettings
+    prices: Source
+    co2: Source | None = None
+    tariff: Tariff
+    programs: dict[Id, Program] = Field(min_length=1, max_length=200)
+    machines: dict[Id, MachineSettings] = Field(min_length=1, max_length=200)
+    rules: Rules = Rules()
+    planner: PlannerSettings = PlannerSettings()
+    limits: tuple[Limit, ...] = Field(default=(), max_length=200)
+    incentives: tuple[Incentive, ...] = Field(default=(), max_length=200)
+    web: WebSettings = WebSettings()
+
+    @cached_property
+    def room(self) -> Site:
+        site = self.site
+        return Site(
+            site.id,
+            site.name or site.id,
+            site.timezone,
+            site.currency,
+            dict(self.machines),
+            self.programs,
+            self.tariff,
+            self.rules,
+            self.planner,
+            site.fuse_kw,
+            self.limits,
+            self.incentives,
+        )
+
+    @property
+    def wirings(self) -> dict[str, Wiring]:
+        return {name: machine.wiring for name, machine in self.machines.items()}
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        self.tariff.check_currency(self.site.currency)
+        for check in (self._check_sources, self._check_programs, self._check_pins):
+            check()
+        return self
+
+    def _check_sources(self) -> None:
+        if self.prices.source == "elprisetjustnu" and self.site.currency not in ("SEK", "EUR"):
+            raise ValueError(f"prices.source: elprisetjustnu has SEK and EUR, not {self.site.currency}")
+        if self.co2 and self.co2.source != "file":
+            raise ValueError(f"co2.source: {self.co2.source} has no CO2 figures; use file")
+        if self.planner.objective != "cost" and not self.co2:
+            raise ValueError(f"planner.objective: {self.planner.objective} needs a [co2] source")
+
+    def _check_programs(self) -> None:
+        for name, machine in self.machines.items():
+            for program in machine.programs:
+                if program not in self.programs:
+                    known = ", ".join(self.programs)
+                    raise ValueError(
+                        f"machines.{name}.programs: {program} is not among the programs ({known})"
+                    )
+        for name, profile in self.programs.items():
+            if self.site.fuse_kw and (top_kw := profile.profile(SLOT).max()) > self.site.fuse_kw:
+                raise ValueError(f"programs.{name}: draws {top_kw:g} kW, which is more than site.fuse_kw")
+
+    def _check_pins(self) -> None:
+        users: dict[int, str] = {}
+        for name, wiring in self.wirings.items():
+            for key, pin in wiring.pins.items():
+                place = f"machines.{name}.wiring.{key}"
+                if users.setdefault(pin, place) != place:
+                    raise ValueError(f"{place}: pin {pin} is already used by {users[pin]}")
+
+
+def read_config(path: Path) -> Config:
+    """Relative paths in the file are taken from the file's own folder."""
+    data = read_toml(path, LIMIT_MB)
+    for section, key in (("site", "state_dir"), ("prices", "path"), ("co2", "path")):
+        if isinstance(table := data.get(section), dict) and isinstance(table.get(key), str):
+            table[key] = path.absolute().parent / table[key]
+    return validated(Config, data, path)

@@ -1,0 +1,94 @@
+"""Carries out commands: what each may do to a job in each state."""
+
+from edge.control.commands import Cancel, Command, Confirm, Load, Request, Schedule, Start
+from edge.control.machines import Machines
+from edge.control.room import Room
+from edge.control.scheduler import Scheduler
+from edge.control.situation import Situation
+from edge.control.wishes import admit, chain
+from edge.domain.errors import Conflict, Unavailable
+from edge.domain.job import OPEN, UNDER_WAY, Job, Reason, State
+
+
+class Clerk:
+    def __init__(self, room: Room, machines: Machines, scheduler: Scheduler) -> None:
+        self._room, self._machines, self._scheduler = room, machines, scheduler
+
+    def carry_out(self, command: Command, situation: Situation, clock_trusted: bool) -> Job | None:
+        match command:
+            case Request():
+                if command.wish.deadline is not None and not clock_trusted:
+                    raise Unavailable(
+                        "The clock is not set yet, so nothing can be planned. Start now instead."
+                    )
+                return self._request(command, situation)
+            case Schedule():
+                for job in command.jobs:
+                    self._room.add(job, situation.now)
+                return None
+            case Load():
+                return self._load(self._room.get(command.job), situation)
+            case Start():
+                return self._start(self._room.get(command.job), situation)
+            case Confirm():
+                return self._confirm(self._room.get(command.job), situation)
+            case Cancel():
+                return self._cancel(self._room.get(command.job), situation)
+
+    def _request(self, request: Request, situation: Situation) -> Job:
+        room, now, at_once = self._room, situation.now, request.wish.deadline is None
+        jobs = chain(request.wish, request.origin, situation.site, now, room.new_id)
+        jobs, plan = admit(jobs, at_once, list(room.jobs.values()), situation, self._scheduler.plan)
+        for job in jobs:
+            room.add(job, now)
+        if plan:
+            self._scheduler.adopt(plan, situation)
+        return self._machines.start(jobs[0], now, request.origin) if at_once else jobs[0]
+
+    def _load(self, job: Job, situation: Situation) -> Job:
+        if job.state is not State.RESERVED:
+            return self._unchanged(job)
+        if not self._room.leaders_done(job):
+            raise Conflict("The step before this one is not finished yet.")
+        self._require_free(job, situation)
+        self._room.news |= job.planned_start is None or job.planned_start > situation.now
+        return self._room.move(job, State.WAITING, situation.now, choices=(), min_gap_s=0, due_since=None)
+
+    def _start(self, job: Job, situation: Situation) -> Job:
+        if job.state is State.RESERVED:
+            raise Conflict("Load the machine and say so first.")
+        if job.state is State.FAILED:
+            self._require_free(job, situation)
+            if self._room.drums(situation.now).get(job.machine) != job:
+                raise Conflict("That job is over. Make a new one.")
+        elif job.state is not State.WAITING and job.reason is not Reason.UNSURE:
+            return self._unchanged(job)
+        return self._machines.start(job, situation.now, "a person")
+
+    def _confirm(self, job: Job, situation: Situation) -> Job:
+        if job.state is State.STARTING and job.reason:
+            return self._machines.confirm(job, situation.now, "a person")
+        if job.state in UNDER_WAY:
+            return job
+        raise Conflict("That job is not being started.")
+
+    def _cancel(self, job: Job, situation: Situation) -> Job:
+        if job.state is State.CANCELLED:
+            return job
+        if job.state in UNDER_WAY and job.reason is not Reason.PRESS_START:
+            raise Conflict("A running machine is never stopped from here. Use its own panel.")
+        if job.state is State.FINISHED:
+            raise Conflict("That job is over. Make a new one.")
+        return self._room.cancel(job, situation.now)
+
+    def _require_free(self, job: Job, situation: Situation) -> None:
+        other = self._room.drums(situation.now).get(job.machine)
+        if other and other.state in OPEN:
+            raise Conflict("%(machine)s is not free yet.", machine=situation.site.machine_name(job.machine))
+
+    @staticmethod
+    def _unchanged(job: Job) -> Job:
+        """A second tap does nothing new."""
+        if job.state not in OPEN:
+            raise Conflict("That job is over. Make a new one.")
+        return job

@@ -1,0 +1,75 @@
+"""Everything that the screen, the API and the CLI can ask of the loop."""
+
+from dataclasses import dataclass
+from typing import Annotated, TypeAlias
+
+from pydantic import BeforeValidator, Field
+
+from edge.domain.fields import Minutes, Model, Time
+from edge.domain.job import Job
+
+Name = Annotated[str, Field(max_length=100)]
+
+
+class Next(Model):
+    """A further step of a wish. `machine` may be a kind, such as `dryer`, for any free one."""
+
+    machine: Name
+    program: Name
+    min_gap_minutes: Minutes | None = None
+    max_gap_minutes: Minutes | None = None
+
+
+class Wish(Model):
+    """The deadline is for the end of the last step. With none, the first step starts at once."""
+
+    machine: Name
+    program: Name
+    deadline: Time | None
+    earliest: Time | None = None
+    then: Annotated[
+        tuple[Next, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v), Field(max_length=8)
+    ] = ()
+    runs: int = Field(default=1, ge=1, le=8, strict=True)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A resident has loaded a machine. The reply is the first job."""
+
+    wish: Wish
+    origin: str
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Reserved jobs from a list, taken as they are: one that cannot be on time is late, not refused."""
+
+    jobs: tuple[Job, ...]
+
+
+@dataclass(frozen=True)
+class Load:
+    """A person says that a reserved job's drum is loaded."""
+
+    job: str
+
+
+@dataclass(frozen=True)
+class Start:
+    job: str
+
+
+@dataclass(frozen=True)
+class Confirm:
+    """A person says that the machine is running."""
+
+    job: str
+
+
+@dataclass(frozen=True)
+class Cancel:
+    job: str
+
+
+Command: TypeAlias = Request | Schedule | Load | Start | Confirm | Cancel

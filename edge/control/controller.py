@@ -1,0 +1,181 @@
+"""The loop, and the only writer of state. Each tick: read, decide, commit, act, publish."""
+
+import logging
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+from edge.control.beside import Beside, at_once
+from edge.control.clerk import Clerk
+from edge.control.desk import Desk, Reply
+from edge.control.machines import Machines, may_be_running
+from edge.control.metering import Metering
+from edge.control.room import Room
+from edge.control.scheduler import Scheduler, Solver
+from edge.control.situation import Situation
+from edge.control.snapshot import Notice, Snapshot
+from edge.control.supply import Supply
+from edge.control.timekeeper import Timekeeper
+from edge.domain.errors import Refused, Unavailable
+from edge.domain.job import PLANNED, Event, Job, Reason, State
+from edge.domain.site import Site
+from edge.domain.time import MINUTE, SLOT, Clock, Instant
+from edge.feeds.feed import Feed
+from edge.store.store import Store, StoreError
+from firmware_bridge.box import Box, Wiring
+
+log = logging.getLogger(__name__)
+
+
+class OpenBox(Protocol):
+    def __call__(self, *, wake: Callable[[], None], resume: Collection[str]) -> Box: ...
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What differs between a real site, the demo and a replay."""
+
+    clock: Clock
+    wirings: Mapping[str, Wiring]
+    open_box: OpenBox
+    prices: Feed | None
+    co2: Feed | None = None
+    solver: Solver = field(default_factory=Solver)
+    beside: Beside = at_once
+
+
+class Controller:
+    def __init__(self, site: Site, store: Store, parts: Parts) -> None:
+        clock, now, last_tick = parts.clock, parts.clock.now(), store.recall("last_tick")
+        self.site, self.desk = site, Desk()
+        self._room = room = Room(store, min(now, last_tick or now))
+        self._time = Timekeeper(clock, last_tick)
+        self._metering = Metering(room, now, last_tick)
+        self._prices = Supply("prices", parts.prices, site, room, clock, parts.beside, self.desk.wake)
+        self._co2 = Supply("co2", parts.co2, site, room, clock, parts.beside, self.desk.wake)
+        self.scheduler = Scheduler(room, parts.solver, parts.beside, self.desk.wake)
+        self._box = parts.open_box(wake=self.desk.wake, resume=may_be_running(room, parts.wirings, now))
+        self._machines = Machines(site, room, self._box, clock)
+        self._clerk = Clerk(room, self._machines, self.scheduler)
+        self._slot: int | None = None
+        self._disk_error: str | None = None
+
+    def close(self) -> None:
+        self._box.close()
+
+    def tick(self) -> None:
+        now = self._read_clock()
+        # People first, and whether or not the disk takes it: the button always works.
+        self._machines.read(now)
+        self._save()
+        self._machines.act(now)
+
+        new_slot = self._begin_slot(now)
+        self._prices.update(now)
+        self._co2.update(now)
+        situation = Situation(self.site, now, self._prices.known, self._co2.known, self._metering.load_kw)
+        answers = list(self._take_commands(situation))
+        self._release_unloaded(now)
+        self.scheduler.update(situation, new_slot)
+        self._save()
+        replies = [(reply, job and self._room.jobs.get(job.id, job)) for reply, job in answers]
+        if self._time.trusted:
+            self._start_due(now)
+
+        jobs = tuple(self._room.jobs.values())
+        self.desk.publish(Snapshot(situation, jobs, self.scheduler.plan, tuple(self._faults())))
+        for reply, job in replies:
+            reply.set_result(job)
+
+    def _read_clock(self) -> Instant:
+        now, jump_s = self._time.read()
+        if jump_s:
+            self._room.record(Event(now, "clock", detail=f"was set by {jump_s:+d} s"))
+            self._machines.clock_jumped(jump_s)
+            self._prices.reset(now)
+            self._co2.reset(now)
+            self._room.news = True
+        return now
+
+    def _begin_slot(self, now: Instant) -> bool:
+        if now // SLOT == self._slot:
+            return False
+        self._slot = now // SLOT
+        if self._time.trusted:
+            self._metering.close_slots(now)
+            self._room.forget_old(now)
+            self._room.unsaved.memory["last_tick"] = now
+        return True
+
+    def _take_commands(self, situation: Situation) -> Iterator[tuple[Reply, Job | None]]:
+        for command, reply in self.desk.take():
+            try:
+                with self._commit_then_act(situation.now):
+                    job = self._clerk.carry_out(command, situation, self._time.trusted)
+            except Refused as refusal:
+                reply.set_exception(refusal)
+            except Exception:
+                log.exception("Cannot carry out %s", command)
+                reply.set_exception(Unavailable("Something went wrong. Use the machine's own button."))
+            else:
+                yield reply, job
+
+    @contextmanager
+    def _commit_then_act(self, now: Instant) -> Iterator[None]:
+        """No relay moves for a decision that is not on disk."""
+        try:
+            with self._room.all_or_nothing():
+                yield
+        except BaseException as error:
+            self._machines.orders.clear()
+            if not isinstance(error, StoreError):
+                raise
+            self._disk_failed(error)
+            raise Unavailable("Nothing can be saved just now. Use the machine's own button.") from None
+        self._machines.act(now)
+
+    def _start_due(self, now: Instant) -> None:
+        for job in self._room.in_state(PLANNED):
+            if job.state is State.WAITING and job.planned_start is not None and job.planned_start <= now:
+                try:
+                    with self._commit_then_act(now):
+                        self._machines.start(job, now, "the plan")
+                except Unavailable:
+                    return
+                self.desk.wake()
+
+    def _release_unloaded(self, now: Instant) -> None:
+        """A reservation that nobody comes to load is given back to the neighbours."""
+        room = self._room
+        for job in room.in_state(frozenset({State.RESERVED})) if self._time.trusted else ():
+            if room.jobs[job.id].state is not State.RESERVED:
+                continue
+            due = job.planned_start is not None and job.planned_start <= now and room.leaders_done(job)
+            if due != (job.due_since is not None):
+                room.put(replace(job, due_since=now if due else None))
+            elif job.due_since and now - job.due_since >= self.site.rules.release_minutes * MINUTE:
+                room.cancel(job, now, Reason.NEVER_LOADED)
+
+    def _save(self) -> None:
+        try:
+            if self._room.unsaved:
+                self._room.save()
+                self._disk_error = None
+        except StoreError as error:
+            self._disk_failed(error)
+
+    def _disk_failed(self, error: StoreError) -> None:
+        if self._disk_error is None:
+            log.error("%s", error)
+        self._disk_error = str(error)
+
+    def _faults(self) -> Iterator[Notice]:
+        if not self._time.trusted:
+            yield Notice("clock", "The clock has gone backwards. Timed starts wait until it is set.")
+        if self._disk_error:
+            yield Notice("disk", self._disk_error)
+        yield from (Notice("feed", supply.error) for supply in (self._prices, self._co2) if supply.error)
+        if self.scheduler.trouble:
+            yield Notice("solver", self.scheduler.trouble)
+        yield from (Notice("wiring", fault) for fault in self._machines.faults.values())

@@ -1,0 +1,214 @@
+"""A job's life at the wires: buttons and running signals in, relays and lights out."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from edge.control.room import Room
+from edge.domain.job import OPEN, UNDER_WAY, Event, Job, Reason, State
+from edge.domain.site import Site
+from edge.domain.time import HOUR, MINUTE, Clock, Instant
+from firmware_bridge.box import Box, BoxError, Light, Wiring
+
+log = logging.getLogger(__name__)
+
+# A second press this soon is a bounce or an impatient finger, and a second pulse can be a second payment.
+_REPEAT_S = 10
+# With no signal to ask, a press this soon after a start is another try, and a later one is a new load.
+_RETRY_S = 10 * MINUTE
+# With no signal to say that the run is over, a line that it needs is held this much longer.
+_HOLD_MARGIN_S = 30 * MINUTE
+
+_LIGHTS = {
+    State.WAITING: Light.WAITING,
+    State.STARTING: Light.ATTENTION,
+    State.RUNNING: Light.RUNNING,
+    State.FAILED: Light.ATTENTION,
+}
+
+
+def may_be_running(room: Room, wirings: Mapping[str, Wiring], now: Instant) -> list[str]:
+    """Where a run may have outlasted a restart. The box then asks the machine's signal, if it has one."""
+    return [
+        job.machine
+        for job in room.in_state(UNDER_WAY)
+        if (wiring := wirings.get(job.machine))
+        and (
+            wiring.running_pin is not None
+            or (job.state is State.RUNNING and now < (job.expected_end or now) + _HOLD_MARGIN_S)
+        )
+    ]
+
+
+class Machines:
+    """`read` and `start` only decide. Relays move in `act`, which the loop calls after its commit."""
+
+    def __init__(self, site: Site, room: Room, box: Box, clock: Clock) -> None:
+        self._site, self._room, self._box, self._clock = site, room, box, clock
+        self.orders: list[str] = []
+        self.faults: dict[str, str] = {}
+        self._started_s: dict[str, float] = {}
+        self._quiet_s: dict[str, float] = {}
+        self._timed_here: set[str] = set()
+        self._opened_s = clock.monotonic()
+        self._recover(clock.now())
+
+    def read(self, now: Instant) -> None:
+        pressed, drums = self._box.presses(), self._room.drums(now)
+        for machine in self._site.machines:
+            running, job = self._running(machine), drums.get(machine)
+            if job and job.state is State.FINISHED:
+                job = None
+            if running or job:
+                job = self._follow(machine, job, running, now)
+            if machine in pressed:
+                self._pressed(machine, job, running, now)
+
+    def start(self, job: Job, now: Instant, by: str) -> Job:
+        if self._box.wirings[job.machine].driver == "advise":
+            return self._room.move(job, State.STARTING, now, Reason.PRESS_START, planned_start=now)
+        self.orders.append(job.machine)
+        self._timed_here.add(job.id)
+        return self._room.move(job, State.STARTING, now, by=by, started_at=now)
+
+    def confirm(self, job: Job, now: Instant, by: str) -> Job:
+        """The machine's own signal, or a person, says that it runs."""
+        began = job.started_at if job.state is State.STARTING and job.started_at else now
+        if began == now:
+            self._timed_here.add(job.id)
+        return self._room.move(job, State.RUNNING, now, by=by, started_at=began, confirmed=True)
+
+    def act(self, now: Instant) -> None:
+        orders, self.orders = self.orders, []
+        for machine in orders:
+            self._started_s[machine] = self._clock.monotonic()
+            self._guarded(machine, self._box.start, machine)
+        drums = self._room.drums(now)
+        for machine in self._site.machines:
+            job = drums.get(machine)
+            if not (job and self._needs_line(job)):
+                self._guarded(machine, self._box.release, machine)
+            self._guarded(
+                machine, self._box.show, machine, _LIGHTS.get(job.state, Light.OFF) if job else Light.OFF
+            )
+
+    def clock_jumped(self, by_s: int) -> None:
+        """Runs that were timed by the wrong clock keep their age, so none is ended early."""
+        for job in self._room.in_state(UNDER_WAY):
+            if job.id in self._timed_here and job.started_at:
+                self._room.put(replace(job, started_at=job.started_at + by_s))
+
+    def _recover(self, now: Instant) -> None:
+        for job in self._room.in_state(OPEN):
+            if job.machine not in self._site.machines:
+                if job.state is State.RUNNING:
+                    self._room.move(job, State.FINISHED, now, Reason.MACHINE_GONE)
+                elif self._room.jobs[job.id].state in OPEN:
+                    self._room.cancel(job, now, Reason.MACHINE_GONE)
+            elif job.state is State.STARTING and not job.reason and self._running(job.machine) is None:
+                self._room.move(job, State.STARTING, now, Reason.UNSURE)
+
+    def _follow(self, machine: str, job: Job | None, running: bool | None, now: Instant) -> Job | None:
+        """Brings the job in line with what the machine says, or with the clock if it says nothing."""
+        if running:
+            self._quiet_s.pop(machine, None)
+            if job is None or job.state is not State.RUNNING:
+                return self.confirm(job or self._found_loaded(machine, now, "panel"), now, "its own signal")
+        elif job and job.state is State.STARTING:
+            return self._await_start(job, running, now)
+        elif job and job.state is State.RUNNING and (end := self._end(job, running, now)):
+            self._quiet_s.pop(machine, None)
+            self._timed_here.discard(job.id)
+            self._room.move(job, State.FINISHED, now, finished_at=max(end, job.started_at or end))
+            return None
+        return job
+
+    def _await_start(self, job: Job, running: bool | None, now: Instant) -> Job:
+        room, wiring = self._room, self._box.wirings[job.machine]
+        if job.reason is Reason.PRESS_START:
+            patience_s = self._site.rules.release_minutes * MINUTE
+            if now > max(job.deadline, (job.planned_start or now) + patience_s):
+                return room.move(job, State.FAILED, now, Reason.NEVER_STARTED)
+        elif job.reason is Reason.UNSURE:
+            if now > (job.expected_end or now):
+                return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
+        elif (job.machine in self.faults and running is None) or (self._since_start_s(job.machine) >= wiring.confirm_seconds and running is not None):
+            return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
+        elif running is None and (
+            wiring.driver != "hold-to-start" or self._since_start_s(job.machine) >= wiring.confirm_seconds
+        ):
+            return room.move(job, State.RUNNING, now, by="no signal to confirm it")
+        return job
+
+    def _end(self, job: Job, running: bool | None, now: Instant) -> Instant | None:
+        wiring, expected = self._box.wirings[job.machine], job.expected_end or now
+        if running is None:
+            margin_s = _HOLD_MARGIN_S if wiring.driver == "hold-to-end" else 0
+            return expected if now >= expected + margin_s else None
+        if job.machine not in self._quiet_s and job.id not in self._timed_here and now > expected + HOUR:
+            return expected  # It ended while the service was down.
+        quiet_s = self._clock.monotonic() - self._quiet_s.setdefault(job.machine, self._clock.monotonic())
+        return now - int(quiet_s) if quiet_s >= wiring.quiet_seconds else None
+
+    def _pressed(self, machine: str, job: Job | None, running: bool | None, now: Instant) -> None:
+        self._room.record(Event(now, "button", machine, job.id if job else None))
+        if running or (machine in self._started_s and self._since_start_s(machine) < _REPEAT_S):
+            return
+        if job and job.state is State.RUNNING and now - (job.started_at or now) > _RETRY_S:
+            self._room.move(job, State.FINISHED, now)
+            job = None
+        job = job or self._found_loaded(machine, now, "button")
+        if self._box.wirings[machine].driver != "advise" or running is not None:
+            self.start(job, now, "the button")
+        elif job.state is not State.RUNNING:
+            self.confirm(job, now, "the button")
+
+    def _found_loaded(self, machine: str, now: Instant, origin: str) -> Job:
+        """The job for a machine that is started unannounced: the one that was due in it, or a new one."""
+        room = self._room
+        due = [
+            job
+            for job in room.in_state(frozenset({State.RESERVED}))
+            if job.machine == machine and room.leaders_done(job) and (job.after or job.earliest <= now)
+        ]
+        if due:
+            return room.move(
+                min(due, key=lambda job: job.deadline), State.WAITING, now, by=origin, choices=()
+            )
+        name = self._site.machines[machine].programs[0]
+        program = self._site.program(name)
+        deadline = now + program.duration_s
+        return room.add(
+            Job(room.new_id(), machine, name, program, State.WAITING, origin, now, now, deadline), now
+        )
+
+    def _needs_line(self, job: Job) -> bool:
+        if self._box.wirings[job.machine].driver != "hold-to-end":
+            return job.state is State.STARTING
+        # A start that was not confirmed may be a running machine with a broken signal wire.
+        may_run = self._since_start_s(job.machine) < job.profile.duration_s + _HOLD_MARGIN_S
+        return job.state in UNDER_WAY or (job.state is State.FAILED and may_run)
+
+    def _since_start_s(self, machine: str) -> float:
+        return self._clock.monotonic() - self._started_s.get(machine, self._opened_s)
+
+    def _running(self, machine: str) -> bool | None:
+        try:
+            return self._box.running(machine)
+        except BoxError as error:
+            self._fault(machine, error)
+            return None
+
+    def _guarded(self, machine: str, action: Callable[..., None], *arguments: object) -> None:
+        try:
+            action(*arguments)
+        except BoxError as error:
+            self._fault(machine, error)
+        else:
+            if action == self._box.start:
+                self.faults.pop(machine, None)
+
+    def _fault(self, machine: str, error: BoxError) -> None:
+        if self.faults.get(machine) != str(error):
+            log.error("%s", error)
+        self.faults[machine] = str(error)

@@ -1,0 +1,121 @@
+"""The jobs as they stand, and what of that is not on disk yet."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from edge.domain.errors import NotFound
+from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
+from edge.domain.time import DAY, HOUR, MINUTE, Instant
+from edge.store.store import Changes, Store
+
+log = logging.getLogger(__name__)
+
+# For so long, a failed job is taken to be what is in the drum.
+_FAILED_STAYS_S = 12 * HOUR
+
+
+class Room:
+    """Holds the open jobs, and those that ended within a day or that an open one follows."""
+
+    def __init__(self, store: Store, now: Instant) -> None:
+        self.store = store
+        self.jobs = {job.id: job for job in store.jobs_since(now - DAY)}
+        leaders = {name for job in self.jobs.values() for name in job.after} - set(self.jobs)
+        self.jobs |= {job.id: job for name in sorted(leaders) if (job := store.job(name))}
+        self.unsaved = Changes()
+        self.news = True
+        self._count = store.job_count()
+
+    def new_id(self) -> str:
+        self._count += 1
+        return str(self._count)
+
+    def get(self, job_id: str) -> Job:
+        if (job := self.jobs.get(job_id) or self.store.job(job_id)) is None:
+            raise NotFound("There is no job %(job)s.", job=job_id[:40])
+        return job
+
+    def in_state(self, states: frozenset[State]) -> list[Job]:
+        return [job for job in self.jobs.values() if job.state in states]
+
+    def drums(self, now: Instant) -> dict[str, Job]:
+        return drums(list(self.jobs.values()), now)
+
+    def leaders_done(self, job: Job) -> bool:
+        return not any(name in self.jobs and self.jobs[name].state in OPEN for name in job.after)
+
+    def put(self, job: Job) -> Job:
+        self.jobs[job.id] = self.unsaved.jobs[job.id] = job
+        return job
+
+    def add(self, job: Job, now: Instant) -> Job:
+        self.news = True
+        self.record(Event(now, job.state, job.machine, job.id, f"{job.program}, from {job.origin}"))
+        return self.put(job)
+
+    def move(
+        self, job: Job, state: State, now: Instant, reason: Reason | None = None, by: str = "", **changes: Any
+    ) -> Job:
+        changes.setdefault("finished_at", None if state in OPEN else now)
+        moved = job.to(state, reason, **changes)
+        # A run that starts and ends when it was meant to changes nothing for the others.
+        drift_s = abs((moved.expected_end or now) - (job.expected_end or 0))
+        self.news |= drift_s >= MINUTE or state in (State.CANCELLED, State.FAILED)
+        self.record(Event(now, state, moved.machine, job.id, reason or by))
+        return self.put(moved)
+
+    def cancel(self, job: Job, now: Instant, reason: Reason | None = None) -> Job:
+        cancelled = self.move(job, State.CANCELLED, now, reason, started_at=None)
+        for follower in self.in_state(PLANNED):
+            if job.id in follower.after and self.jobs[follower.id].state is State.RESERVED:
+                self.cancel(follower, now, Reason.LEADER_CANCELLED)
+        return cancelled
+
+    def record(self, event: Event) -> None:
+        self.unsaved.events.append(event)
+
+    def save(self) -> None:
+        if self.unsaved:
+            self.store.commit(self.unsaved)
+            for event in self.unsaved.events:
+                about = [event.machine, event.job and f"job {event.job}", event.kind, event.detail]
+                log.info(": ".join(filter(None, about)))
+            self.unsaved = Changes()
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """What is done inside is on disk afterwards, or else undone."""
+        before = self.jobs.copy(), self.unsaved.copy(), self._count
+        try:
+            yield
+            self.save()
+        except BaseException:
+            self.jobs, self.unsaved, self._count = before
+            raise
+
+    def forget_old(self, now: Instant) -> None:
+        followed = {name for job in self.in_state(OPEN) for name in job.after}
+        self.jobs = {
+            name: job
+            for name, job in self.jobs.items()
+            if job.finished_at is None or job.finished_at >= now - DAY or name in followed
+        }
+
+
+def drums(jobs: list[Job] | tuple[Job, ...], now: Instant) -> dict[str, Job]:
+    """For each machine that has one, the job that is in it or was in it last."""
+    found: dict[str, Job] = {}
+    used = (job for job in jobs if job.state is not State.RESERVED and job.reason not in _NEVER_IN_DRUM)
+    for job in sorted(used, key=lambda job: (job.finished_at is None, job.finished_at or 0)):
+        found[job.machine] = job
+    return {
+        machine: job
+        for machine, job in found.items()
+        if job.state is not State.CANCELLED
+        and (job.state is not State.FAILED or now - (job.finished_at or now) < _FAILED_STAYS_S)
+    }
+
+
+_NEVER_IN_DRUM = {Reason.NEVER_LOADED, Reason.LEADER_CANCELLED}

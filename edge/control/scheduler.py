@@ -1,0 +1,111 @@
+"""The rolling horizon: a quick plan at once, and a better one from the solver when that is ready."""
+
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+from edge.control.beside import Beside
+from edge.control.room import Room
+from edge.control.situation import Situation, carried_over
+from edge.domain.job import PLANNED, Event, Job
+from edge.domain.site import Preferences
+from edge.domain.time import spoken
+from edge.planning.layout import NoRoom
+from edge.planning.planner import make_plan, trial_problem
+from edge.planning.problem import Placements, Plan, Problem
+from edge.planning.solve import QUICK, Effort
+
+log = logging.getLogger(__name__)
+
+Planner: TypeAlias = Callable[[Problem, Preferences, Effort, Sequence[Placements]], Plan]
+
+_RECHECK = replace(QUICK, moves_per_job=0)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`each_slot` has it solve again also when nothing has happened but the passing of time."""
+
+    planner: Planner = make_plan
+    effort: Effort = field(default_factory=Effort)
+    each_slot: bool = True
+    self_test: bool = False
+
+
+class Scheduler:
+    def __init__(self, room: Room, solver: Solver, beside: Beside, wake: Callable[[], None]) -> None:
+        self._room, self._solver, self._beside, self._wake = room, solver, beside, wake
+        self.plan: Plan | None = None
+        self.trouble: str | None = None
+        self.replans = 0
+        self._solving: Future[Plan] | None = None
+        self._asked_about: list[Job] = []
+        self._outdated, self._wanted = True, False
+        if solver.self_test:
+            self._solving = beside(lambda: solver.planner(trial_problem(), Preferences(), solver.effort, []))
+
+    def update(self, situation: Situation, new_slot: bool) -> None:
+        news, self._room.news = self._room.news, False
+        if news or new_slot:
+            self.replans += 1
+            self._outdated = True
+            self._wanted |= news or self._solver.each_slot
+            self._plan_here(situation, QUICK if news else _RECHECK)
+        self._collect(situation)
+        if self._wanted and self._solving is None:
+            self._wanted = self._outdated = False
+            self._asked_about = self._room.in_state(PLANNED)
+            if self._asked_about:
+                problem, solver = self._problem(situation), self._solver
+                hints, preferences = carried_over([self.plan], problem.grid), situation.site.preferences
+                self._solving = self._beside(
+                    lambda: solver.planner(problem, preferences, solver.effort, hints)
+                )
+                self._solving.add_done_callback(lambda _: self._wake())
+                self._collect(situation)
+
+    def adopt(self, plan: Plan, situation: Situation) -> None:
+        self.plan, now = plan, situation.now
+        for job in self._room.in_state(PLANNED):
+            start, machine = max(plan.start(job.id), job.earliest), plan.placements[job.id].machine
+            overdue = job.planned_start is not None and max(start, job.planned_start) <= now
+            if machine != job.machine or (start != job.planned_start and not overdue):
+                self._room.put(replace(job, planned_start=start, machine=machine))
+                self._room.record(
+                    Event(now, "planned", machine, job.id, spoken(start, now, situation.site.zone))
+                )
+
+    def _problem(self, situation: Situation) -> Problem:
+        return situation.problem(list(self._room.jobs.values()))
+
+    def _plan_here(self, situation: Situation, effort: Effort, solved: Plan | None = None) -> None:
+        if not self._room.in_state(PLANNED):
+            self.plan = None
+            return
+        problem = self._problem(situation)
+        hints = carried_over([self.plan, solved], problem.grid)
+        try:
+            plan = make_plan(problem, situation.site.preferences, effort, hints)
+        except NoRoom:  # The opening hours were shortened under a job that was already promised.
+            plan = make_plan(replace(problem, opening_hours=()), situation.site.preferences, effort, hints)
+        pareto = next((one.pareto for one in (solved, self.plan) if one and one.pareto), ())
+        self.adopt(
+            replace(plan, pareto=pareto, status="fallback" if self.trouble else plan.status), situation
+        )
+
+    def _collect(self, situation: Situation) -> None:
+        if self._solving is None or not self._solving.done():
+            return
+        solving, self._solving = self._solving, None
+        error = solving.exception()
+        solved = None if error else solving.result()
+        trouble = solved.solver_trouble if solved else str(error)
+        if trouble and not self.trouble:
+            log.warning("Planning without the solver: %s", trouble)
+        self.trouble = trouble
+        if solved and not self._outdated and self._room.in_state(PLANNED) == self._asked_about:
+            self.adopt(solved, situation)
+        else:
+            self._plan_here(situation, _RECHECK, solved if self._asked_about else None)

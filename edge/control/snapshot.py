@@ -1,0 +1,88 @@
+"""What the loop publishes after each tick. Immutable, so any thread may read it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from edge.control.room import drums
+from edge.control.situation import Outlook, Situation
+from edge.domain.job import PLANNED, Job, State
+from edge.domain.site import Site
+from edge.domain.time import DAY, MINUTE, SLOT, Grid, Instant
+from edge.planning.problem import Plan
+
+_DONE_SHOWS_S = 30 * MINUTE
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that people should know. `detail` is in English, for a technician."""
+
+    code: Literal["clock", "disk", "estimated", "feed", "solver", "wiring", "gave-way", "tariff"]
+    detail: str
+
+
+@dataclass(frozen=True)
+class MachineView:
+    """`job` is what is in the drum, and `reserved` what is planned to go into it, soonest first."""
+
+    id: str
+    state: Literal["free", "waiting", "starting", "running", "done", "failed"]
+    job: Job | None
+    reserved: tuple[Job, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """`jobs` are the open ones and those that ended within a day. `plan` is None when nothing waits."""
+
+    situation: Situation
+    jobs: tuple[Job, ...]
+    plan: Plan | None
+    faults: tuple[Notice, ...]
+
+    @property
+    def site(self) -> Site:
+        return self.situation.site
+
+    @property
+    def now(self) -> Instant:
+        return self.situation.now
+
+    def job(self, job_id: str) -> Job | None:
+        return next((job for job in self.jobs if job.id == job_id), None)
+
+    def followers(self, job: Job) -> list[Job]:
+        return [other for other in self.jobs if job.id in other.after]
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """The coming 24 hours."""
+        return self.situation.outlook(Grid(self.now // SLOT * SLOT, DAY // SLOT))
+
+    @cached_property
+    def machines(self) -> dict[str, MachineView]:
+        in_drum = drums(self.jobs, self.now)
+        reserved = sorted(
+            (j for j in self.jobs if j.state is State.RESERVED), key=lambda j: j.planned_start or 0
+        )
+        views = {}
+        for machine in self.site.machines:
+            job = in_drum.get(machine)
+            if job and job.state is State.FINISHED and self.now - (job.finished_at or 0) > _DONE_SHOWS_S:
+                job = None
+            state = "free" if job is None else "done" if job.state is State.FINISHED else job.state.value
+            coming = tuple(one for one in reserved if one.machine == machine)
+            views[machine] = MachineView(machine, state, job, coming)  # type: ignore[arg-type]
+        return views
+
+    @cached_property
+    def notices(self) -> tuple[Notice, ...]:
+        gave_way = [Notice("gave-way", one.why) for one in self.plan.gave_way] if self.plan else []
+        runs = [job for job in self.jobs if job.state in PLANNED and self.priced_by_estimate(job)]
+        estimated = [Notice("estimated", "Some prices are estimated, since they are not known yet.")]
+        return (*self.faults, *(estimated if runs or self.outlook.estimated[0] else []), *gave_way)
+
+    def priced_by_estimate(self, job: Job) -> bool:
+        start = job.started_at or job.planned_start or self.now
+        return bool(self.situation.outlook(Grid(start, job.profile.duration_s // SLOT or 1)).estimated.any())

@@ -1,0 +1,133 @@
+"""Turns a resident's wish into jobs, or says why it cannot be met. Changes nothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from edge.control.commands import Next, Wish
+from edge.control.room import drums
+from edge.control.situation import Situation, carried_over
+from edge.domain.errors import Conflict, Refused
+from edge.domain.job import OPEN, PLANNED, Job, State
+from edge.domain.site import PROGRAM_JOIN, Site
+from edge.domain.time import DAY, MINUTE, Instant, spoken
+from edge.planning.layout import NoRoom
+from edge.planning.planner import make_plan
+from edge.planning.problem import Plan
+from edge.planning.solve import QUICK
+
+FURTHEST_DAYS = 7
+
+
+def chain(wish: Wish, origin: str, site: Site, now: Instant, new_id: Callable[[], str]) -> list[Job]:
+    """One job for each run. Only the first is loaded."""
+    if wish.machine not in site.machines:
+        known = ", ".join(site.machines)
+        raise Refused(
+            "There is no machine %(machine)s. Choose one of %(known)s.", machine=wish.machine, known=known
+        )
+    first, rules = Next(machine=wish.machine, program=wish.program), site.rules
+    jobs: list[Job] = []
+    for step in _merged([first] * wish.runs + list(wish.then), wish.runs, site):
+        machines = _machines_for(step, site)
+        job = Job(
+            new_id(),
+            machines[0],
+            step.program,
+            site.program(step.program),
+            State.WAITING,
+            origin,
+            created_at=now,
+            earliest=max(wish.earliest or now, now),
+            deadline=wish.deadline or now,
+            priority=site.machines[machines[0]].priority,
+        )
+        if jobs:
+            least = rules.carry_minutes if step.min_gap_minutes is None else step.min_gap_minutes
+            most = max(rules.max_gap_minutes, least) if step.max_gap_minutes is None else step.max_gap_minutes
+            if step.min_gap_minutes is None:
+                least = min(least, most)
+            elif most < least:
+                raise Refused("The longest gap is shorter than the least gap.")
+            max_gap_s = None if step is first else most * MINUTE
+            links = {"after": (jobs[-1].id,), "min_gap_s": least * MINUTE, "max_gap_s": max_gap_s}
+            job = replace(job, state=State.RESERVED, choices=machines, **links)  # type: ignore[arg-type]
+        jobs.append(job)
+    return jobs
+
+
+def admit(
+    jobs: list[Job], at_once: bool, others: Sequence[Job], situation: Situation, plan: Plan | None
+) -> tuple[list[Job], Plan | None]:
+    """The jobs as they are to be stored, and a plan in which they and all the others are on time."""
+    site, now, first = situation.site, situation.now, jobs[0]
+    taken = drums(list(others), now).get(first.machine)
+    if taken and taken.state in OPEN:
+        raise Conflict(
+            "%(machine)s is taken. Choose another machine.", machine=site.machine_name(first.machine)
+        )
+    if at_once:
+        return _at_once(jobs, now), None
+    if first.deadline > now + FURTHEST_DAYS * DAY or first.earliest > now + FURTHEST_DAYS * DAY:
+        raise Refused("That is too far ahead. Choose a time within %(days)s days.", days=FURTHEST_DAYS)
+    problem = situation.problem([*others, *jobs])
+    try:
+        trial = make_plan(problem, site.preferences, QUICK, carried_over([plan], problem.grid))
+    except NoRoom:
+        raise Refused("That program is longer than the room is open.") from None
+    ready = max(trial.start(jobs[-1].id), now) + jobs[-1].profile.duration_s
+    if ready > first.deadline:
+        raise Refused(
+            "It cannot be ready before %(time)s. Choose a later time.", time=spoken(ready, now, site.zone)
+        )
+    were_late = set(plan.late) if plan else set()
+    if any(job.id in trial.late and job.id not in were_late for job in others if job.state in PLANNED):
+        raise Conflict("That would make a neighbour's laundry late. Choose another machine or a later time.")
+    if any(c.rule == "gap" and c.jobs[0] in {job.id for job in jobs} for c in trial.gave_way):
+        raise Refused("No machine is free soon enough for the next step. Allow a longer gap or a later time.")
+    return jobs, trial
+
+
+def _at_once(jobs: list[Job], now: Instant) -> list[Job]:
+    """With no deadline given, each step is due as soon as it can be done."""
+    due, timed = now, list[Job]()
+    for job in jobs:
+        due += job.min_gap_s + job.profile.duration_s + (5 * MINUTE if timed else 0)
+        timed.append(replace(job, earliest=now, deadline=due))
+    return timed
+
+
+def _merged(steps: list[Next], runs: int, site: Site) -> list[Next]:
+    """A washer-dryer goes from washing to drying with no one carrying anything, so that is one run."""
+    merged = steps[:runs]
+    for step in steps[runs:]:
+        last, machine = merged[-1], site.machines.get(step.machine)
+        if machine and machine.kind == "washer-dryer" and step.machine == last.machine:
+            merged[-1] = last.model_copy(update={"program": last.program + PROGRAM_JOIN + step.program})
+        else:
+            merged.append(step)
+    return merged
+
+
+def _machines_for(step: Next, site: Site) -> tuple[str, ...]:
+    named = [step.machine] if step.machine in site.machines else []
+    machines = named or [name for name, machine in site.machines.items() if machine.kind == step.machine]
+    if not machines:
+        known = ", ".join(site.machines)
+        raise Refused(
+            "There is no machine %(machine)s. Choose one of %(known)s.", machine=step.machine, known=known
+        )
+    parts = step.program.split(PROGRAM_JOIN)
+    able = tuple(
+        name
+        for name in machines
+        if set(parts) <= set(site.machines[name].programs)
+        and len(parts) <= (2 if site.machines[name].kind == "washer-dryer" else 1)
+    )
+    if not able:
+        raise Refused(
+            "%(machine)s has no program %(program)s. Choose one of %(known)s.",
+            machine=site.machine_name(step.machine),
+            program=step.program,
+            known=", ".join(site.machines[machines[0]].programs),
+        )
+    return able

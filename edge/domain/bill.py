@@ -1,0 +1,122 @@
+"""The one bill, used by the planner, the screen and the reports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edge.domain.calendar import Calendar
+from edge.domain.peaks import PeakMeter
+from edge.domain.series import Series
+from edge.domain.tariff import Incentive, Tariff
+from edge.domain.time import DAY, MINUTE, Floats, Grid, Ints
+
+NOTHING = Series.of()
+
+
+@dataclass(frozen=True)
+class Bill:
+    energy_cost: float
+    peak_cost: float
+    fixed_cost: float
+    energy_kwh: float
+    emission_kg: float
+    peak_kw: float
+
+    @property
+    def cost(self) -> float:
+        """The part that a plan can affect."""
+        return self.energy_cost + self.peak_cost
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """A tariff and its prices laid on a grid.
+
+    Arrays by slot have one more place than the grid, which stands for all later time and costs nothing.
+    """
+
+    grid: Grid
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    kg_per_kwh: Floats
+    meters: tuple[PeakMeter, ...]
+    fixed_cost: float
+
+    @classmethod
+    def lay(
+        cls,
+        tariff: Tariff,
+        grid: Grid,
+        zone: ZoneInfo,
+        prices: Series,
+        co2: Series = NOTHING,
+        metered: Series = NOTHING,
+        incentives: Sequence[Incentive] = (),
+    ) -> "Rates":
+        times = grid.times()
+        spot = _billed_spot(prices, times, tariff.spot_minutes)
+        fee = np.full(grid.slots, tariff.energy_fee)
+        for band in reversed(tariff.energy_bands):
+            fee[band.covers(Calendar(times, zone, tariff.holidays))] = band.fee
+        buy = (spot + fee + tariff.energy_tax) * (1 + tariff.vat)
+        for incentive in incentives:
+            buy[(times >= incentive.start) & (times < incentive.end)] -= incentive.per_kwh
+        return cls(
+            grid,
+            buy_per_kwh=np.append(buy, 0.0),
+            sell_per_kwh=np.append(spot, 0.0),
+            kg_per_kwh=np.append(np.nan_to_num(co2.at(times)) / 1000, 0.0),
+            meters=tuple(PeakMeter.lay(charge, tariff, grid, zone, metered) for charge in tariff.peaks),
+            fixed_cost=tariff.fixed_fee_per_year * (1 + tariff.vat) * (grid.end - grid.start) / (365 * DAY),
+        )
+
+    def bill(self, net_kw: Floats) -> Bill:
+        """The bill for the meter's power in each slot. Negative power is sold."""
+        net_kw, hours = net_kw[: self.grid.slots], self.grid.slot_hours
+        bought_kw, sold_kw = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
+        means = [(meter, meter.means_kw(bought_kw)) for meter in self.meters]
+        return Bill(
+            energy_cost=hours * float(bought_kw @ self.buy_per_kwh[:-1] - sold_kw @ self.sell_per_kwh[:-1]),
+            peak_cost=sum(float(meter.cost(means_kw)) for meter, means_kw in means),
+            fixed_cost=self.fixed_cost,
+            energy_kwh=hours * float(bought_kw.sum()),
+            emission_kg=hours * float(bought_kw @ self.kg_per_kwh[:-1]),
+            peak_kw=max((meter.highest_kw(means_kw) for meter, means_kw in means), default=0.0),
+        )
+
+    def billed(self, slots: Ints) -> Ints:
+        """The slots as places in this class's arrays."""
+        return np.minimum(slots, self.grid.slots)
+
+    def energy_added(self, net_kw: Floats, slots: Ints, kw: Floats) -> tuple[Floats, Floats]:
+        """What that power adds in energy cost and in kg of CO2, for each line of slots."""
+        bought_kw, at = bought_more_kw(net_kw[slots], kw), self.billed(slots)
+        cost = bought_kw * self.buy_per_kwh[at] + (kw - bought_kw) * self.sell_per_kwh[at]
+        hours = self.grid.slot_hours
+        return hours * cost.sum(axis=1), hours * (bought_kw * self.kg_per_kwh[at]).sum(axis=1)
+
+    def peak_cost_with(self, net_kw: Floats, slots: Ints, kw: Floats) -> Floats:
+        """All peak charges with that power added, for each line of slots."""
+        total = np.zeros(len(slots))
+        for meter in self.meters:
+            means_kw = np.tile(meter.means_kw(np.maximum(net_kw[: self.grid.slots], 0)), (len(slots), 1))
+            rows, added_kw = meter.spread(self.billed(slots), bought_more_kw(net_kw[slots], kw))
+            means_kw[:, rows] += added_kw
+            total += meter.cost(means_kw)
+        return total
+
+
+def bought_more_kw(net_kw: Floats, kw: Floats) -> Floats:
+    """How much of an added load is bought, once any surplus is used up."""
+    return np.maximum(net_kw + kw, 0) - np.maximum(net_kw, 0)
+
+
+def _billed_spot(prices: Series, times: Ints, spot_minutes: int | None) -> Floats:
+    """An hourly contract pays the hour's mean, whatever the market's own step."""
+    if spot_minutes is None:
+        return prices.at(times)
+    width_s = spot_minutes * MINUTE
+    within = (times - times % width_s)[:, None] + np.arange(0, width_s, 5 * MINUTE)
+    return np.asarray(np.nanmean(prices.at(np.maximum(within, prices.starts[0])), axis=1))

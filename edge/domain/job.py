@@ -1,0 +1,105 @@
+"""One run of one machine, and the states it passes through."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from edge.domain.program import Program
+from edge.domain.series import Series
+from edge.domain.time import Instant
+
+
+class State(StrEnum):
+    RESERVED = "reserved"  # Planned, but nobody has said that the drum is loaded.
+    WAITING = "waiting"
+    STARTING = "starting"
+    RUNNING = "running"
+    FINISHED = "finished"
+    CANCELLED = "cancelled"
+    FAILED = "failed"
+
+
+TRANSITIONS = {
+    State.RESERVED: {State.WAITING, State.CANCELLED},
+    State.WAITING: {State.STARTING, State.RUNNING, State.CANCELLED},
+    State.STARTING: {State.STARTING, State.RUNNING, State.FAILED, State.CANCELLED},
+    State.RUNNING: {State.STARTING, State.FINISHED},
+    State.FAILED: {State.STARTING, State.RUNNING, State.CANCELLED},
+    State.FINISHED: set[State](),
+    State.CANCELLED: set[State](),
+}
+
+PLANNED = frozenset({State.RESERVED, State.WAITING})
+UNDER_WAY = frozenset({State.STARTING, State.RUNNING})
+OPEN = PLANNED | UNDER_WAY
+
+
+class Reason(StrEnum):
+    """Why a job is in its state, where the state alone does not say."""
+
+    PRESS_START = "press-start"  # The machine cannot be started from outside.
+    UNSURE = "unsure"  # The service stopped in mid-start, and the machine has no signal to ask.
+    UNCONFIRMED = "unconfirmed"
+    NEVER_STARTED = "never-started"
+    NEVER_LOADED = "never-loaded"
+    LEADER_CANCELLED = "leader-cancelled"
+    MACHINE_GONE = "machine-gone"
+
+
+@dataclass(frozen=True)
+class Job:
+    """`profile` is the program as it stood when the job was made, so a later edit changes no history.
+
+    `choices` are the machines that a reserved job may still be moved to.
+    """
+
+    id: str
+    machine: str
+    program: str
+    profile: Program
+    state: State
+    origin: str
+    created_at: Instant
+    earliest: Instant
+    deadline: Instant
+    choices: tuple[str, ...] = ()
+    after: tuple[str, ...] = ()
+    min_gap_s: int = 0
+    max_gap_s: int | None = None
+    priority: float = 1.0
+    planned_start: Instant | None = None
+    due_since: Instant | None = None
+    started_at: Instant | None = None
+    finished_at: Instant | None = None
+    confirmed: bool = False
+    reason: Reason | None = None
+
+    def to(self, state: State, reason: Reason | None = None, **changes: Any) -> "Job":
+        if state not in TRANSITIONS[self.state]:
+            raise ValueError(f"job {self.id} cannot go from {self.state} to {state}")
+        return replace(self, state=state, reason=reason, **changes)
+
+    @property
+    def expected_end(self) -> Instant | None:
+        start = self.started_at if self.started_at is not None else self.planned_start
+        return self.finished_at or (None if start is None else start + self.profile.duration_s)
+
+    def load(self, now: Instant) -> Series:
+        """What a started job draws, by its profile: cut if it ended early, drawn out if it runs long."""
+        if self.started_at is None:
+            return Series.of()
+        load = self.profile.load(self.started_at)
+        end = self.finished_at or max(int(load.ends[-1]), now + 1)
+        load = load.between(self.started_at, end)
+        return Series(load.starts, np.append(load.ends[:-1], end)[: len(load)], load.values)
+
+
+@dataclass(frozen=True)
+class Event:
+    time: Instant
+    kind: str
+    machine: str | None = None
+    job: str | None = None
+    detail: str = ""

@@ -1,0 +1,130 @@
+"""One peak charge laid on a grid of slots, with what the meter has counted so far."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edge.domain.calendar import Calendar
+from edge.domain.series import Series
+from edge.domain.tariff import PeakCharge, Tariff
+from edge.domain.time import HOUR, MINUTE, Floats, Grid, Ints
+
+
+@dataclass(frozen=True)
+class Day:
+    """A day that the plan can still affect: its rows, and its peak before them."""
+
+    rows: slice
+    floor_kw: float
+
+
+@dataclass(frozen=True)
+class Period:
+    """A billing period, named by its number of days or months since the epoch."""
+
+    number: int
+    days: tuple[Day, ...]
+    past_kw: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class PeakMeter:
+    """A row is one of the charge's intervals that counts and that the grid touches.
+
+    Arrays by slot have one more place than the grid, which stands for all later time and counts nothing.
+    """
+
+    charge: PeakCharge
+    factor: float
+    row_of_slot: Ints
+    share_of_slot: Floats
+    metered_kw: Floats
+    periods: tuple[Period, ...]
+
+    @classmethod
+    def lay(
+        cls, charge: PeakCharge, tariff: Tariff, grid: Grid, zone: ZoneInfo, metered: Series
+    ) -> "PeakMeter":
+        width_s = charge.interval_minutes * MINUTE
+        interval_of_slot = grid.times() // width_s
+        first = min([grid.start, *metered.starts[:1].tolist()]) // width_s
+        edges = np.arange(first, interval_of_slot[-1] + 2) * width_s
+        calendar = Calendar(edges[:-1], zone, tariff.holidays)
+        weight = np.ones(len(edges) - 1)
+        if charge.reduced:
+            weight[charge.reduced.covers(calendar)] = charge.reduced.weight
+        metered_kw = weight * metered.totals(edges) * HOUR / width_s
+
+        ahead = edges[1:] > grid.start
+        seen = np.searchsorted(metered.ends, edges[:-1], "right") < np.searchsorted(metered.starts, edges[1:])
+        counted = charge.covers(calendar) & (ahead | seen)
+        is_row = counted & ahead
+        index = interval_of_slot - first
+        return cls(
+            charge,
+            factor=1 + tariff.vat,
+            row_of_slot=np.append(np.maximum(np.cumsum(is_row) - 1, 0)[index], 0),
+            share_of_slot=np.append((is_row * weight)[index] * grid.slot_s / width_s, 0.0),
+            metered_kw=metered_kw[is_row],
+            periods=_periods(charge, calendar, counted, ahead, metered_kw),
+        )
+
+    def means_kw(self, bought_kw: Floats) -> Floats:
+        slots, rows = len(bought_kw), len(self.metered_kw)
+        added = np.bincount(self.row_of_slot[:slots], self.share_of_slot[:slots] * bought_kw, rows)
+        return self.metered_kw + added[:rows]
+
+    def spread(self, slots: Ints, kw: Floats) -> tuple[slice, Floats]:
+        """For each line of slots, what that power in them adds to the rows' means; and which rows."""
+        share, row = self.share_of_slot[slots], self.row_of_slot[slots]
+        touched = row[share > 0]
+        if not len(touched):
+            return slice(0, 0), np.zeros((len(slots), 0))
+        first, count = int(touched.min()), int(touched.max() - touched.min()) + 1
+        cell = np.clip(row - first, 0, count - 1) + count * np.arange(len(slots))[:, None]
+        added = np.bincount(cell.ravel(), (share * kw).ravel(), count * len(slots))
+        return slice(first, first + count), added.astype(float).reshape(len(slots), count)
+
+    def peak_kw(self, period: Period, means_kw: Floats) -> Floats:
+        """The period's billed peak, for each line of means."""
+        days = np.empty((*means_kw.shape[:-1], len(period.days) + len(period.past_kw)))
+        days[..., len(period.days) :] = period.past_kw
+        for index, day in enumerate(period.days):
+            days[..., index] = means_kw[..., day.rows].max(axis=-1, initial=day.floor_kw)
+        days.sort(axis=-1)
+        return np.asarray(days[..., -self.charge.top :].sum(axis=-1) / self.charge.top)
+
+    def cost(self, means_kw: Floats) -> Floats:
+        total = np.zeros(means_kw.shape[:-1])
+        for period in self.periods:
+            total += self.charge.fee(self.peak_kw(period, means_kw))
+        return total * self.factor
+
+    def highest_kw(self, means_kw: Floats) -> float:
+        before = [kw for p in self.periods for kw in (*p.past_kw, *(day.floor_kw for day in p.days))]
+        return float(max([0.0, *before, *means_kw.tolist()]))
+
+
+def _periods(
+    charge: PeakCharge, calendar: Calendar, counted: np.ndarray, ahead: np.ndarray, metered_kw: Floats
+) -> tuple[Period, ...]:
+    if not counted.any():
+        return ()
+    day, is_row = calendar.day[counted], ahead[counted]
+    firsts = np.flatnonzero(np.diff(day, prepend=day[0] - 1))
+    numbers = (calendar.month[counted] if charge.period == "month" else day)[firsts].tolist()
+    floors_kw = np.maximum.reduceat(np.where(is_row, 0.0, metered_kw[counted]), firsts).tolist()
+    row_counts = np.add.reduceat(is_row.astype(int), firsts).tolist()
+
+    days: dict[int, list[Day]] = defaultdict(list)
+    past_kw: dict[int, list[float]] = defaultdict(list)
+    row = 0
+    for number, floor_kw, count in zip(numbers, floors_kw, row_counts, strict=True):
+        if count:
+            days[number].append(Day(slice(row, row + count), floor_kw))
+        else:
+            past_kw[number].append(floor_kw)
+        row += count
+    return tuple(Period(n, tuple(days[n]), tuple(past_kw[n])) for n in sorted(set(numbers)))

@@ -1,0 +1,66 @@
+"""A laundry room: its machines, its programs, its tariff and its house rules."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from edge.domain.calendar import When
+from edge.domain.fields import Id, Label, Minutes, Model
+from edge.domain.program import Program
+from edge.domain.tariff import Incentive, Limit, Tariff
+
+Objective: TypeAlias = Literal["cost", "emission", "balanced", "weighted"]
+Kind: TypeAlias = Literal["washer", "dryer", "washer-dryer", "iron", "dishwasher"]
+
+PROGRAM_JOIN = "+"
+
+
+class Machine(Model):
+    kind: Kind
+    name: Label | None = None
+    programs: tuple[Id, ...] = Field(min_length=1, max_length=12)
+    priority: float = Field(default=1, ge=0, le=1)
+
+
+class Rules(Model):
+    """The house rules."""
+
+    opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
+    carry_minutes: Minutes = 10
+    max_gap_minutes: Minutes = 120
+    release_minutes: int = Field(default=60, ge=5, le=24 * 60)
+
+
+class Preferences(Model):
+    """What the planner aims for, and the least gain for which it moves an announced start."""
+
+    objective: Objective = "cost"
+    co2_weight: float = Field(default=0.5, ge=0, le=1)
+    move_threshold_kwh: float = Field(default=0.02, ge=0, le=100)
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    name: str
+    zone: ZoneInfo
+    currency: str
+    machines: dict[str, Machine]
+    programs: dict[str, Program]
+    tariff: Tariff
+    rules: Rules = field(default_factory=Rules)
+    preferences: Preferences = field(default_factory=Preferences)
+    fuse_kw: float | None = None
+    limits: tuple[Limit, ...] = ()
+    incentives: tuple[Incentive, ...] = ()
+    simulated: bool = False
+
+    def machine_name(self, machine: str) -> str:
+        known = self.machines.get(machine)
+        return (known and known.name) or machine
+
+    def program(self, name: str) -> Program:
+        """A program, or several joined with + for a combined washer-dryer."""
+        return Program.joined([self.programs[part] for part in name.split(PROGRAM_JOIN)])

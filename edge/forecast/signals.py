@@ -1,0 +1,20 @@
+"""Estimates of prices and CO2 that are not published, or that could not be fetched."""
+
+import numpy as np
+
+from edge.domain.series import Series
+from edge.domain.time import DAY, Floats, Ints
+
+HISTORY_DAYS = 28
+_DAYS_AVERAGED = 7
+
+
+def estimate(known: Series, times: Ints, fallback: float) -> Floats:
+    """The mean of that time of day over the last week that is known, however long ago it was."""
+    if not len(known):
+        return np.full(len(times), fallback)
+    days_past_end = np.maximum((times - known.ends[-1]) // DAY, 0)
+    earlier = known.at((times - days_past_end * DAY)[:, None] - DAY * np.arange(1, _DAYS_AVERAGED + 1))
+    counts = np.isfinite(earlier).sum(axis=1)
+    means = np.nansum(earlier, axis=1) / np.maximum(counts, 1)
+    return np.asarray(np.where(counts > 0, means, known.values.mean()))

@@ -1,0 +1,28 @@
+"""The tables. A released migration is never edited: a change is a new one at the end.
+
+Times are whole seconds since the Unix epoch.
+"""
+
+from sqlite_utils import Database, Migrations
+
+migrations = Migrations("laundry")
+
+
+@migrations(name="001_first_tables")
+def _first_tables(db: Database) -> None:
+    times = ["created_at", "earliest", "deadline", "planned_start", "due_since", "started_at", "finished_at"]
+    texts = ["id", "machine", "program", "profile", "state", "origin", "choices", "after", "reason"]
+    jobs = db.create_table(
+        "jobs",
+        dict.fromkeys(texts, str)
+        | dict.fromkeys([*times, "min_gap_s", "max_gap_s", "confirmed"], int)
+        | {"priority": float},
+        pk="id",
+    )
+    jobs.create_index(["finished_at"])
+    events = db.create_table("events", {"time": int, "kind": str, "machine": str, "job": str, "detail": str})
+    events.create_index(["time"])
+    for name in ("prices", "co2"):
+        db.create_table(name, {"start": int, "end": int, "value": float, "source": str}, pk="start")
+    db.create_table("load", {"start": int, "kw": float}, pk="start")
+    db.create_table("memory", {"key": str, "value": str}, pk="key")

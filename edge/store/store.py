@@ -1,0 +1,155 @@
+"""All reading and writing of the database. A store belongs to the thread that opened it."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from sqlite_utils import Database
+
+from edge.domain.job import Event, Job, Reason, State
+from edge.domain.program import Program
+from edge.domain.series import Point, Series
+from edge.domain.time import SLOT, Instant
+from edge.store.schema import migrations
+
+Signal: TypeAlias = Literal["prices", "co2"]
+
+
+class StoreError(Exception):
+    """The database cannot be opened, read or written."""
+
+
+@dataclass
+class Changes:
+    """What one commit writes: all of it or none."""
+
+    jobs: dict[str, Job] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    values: list[tuple[Signal, str, Series]] = field(default_factory=list)
+    load_kw: dict[Instant, float] = field(default_factory=dict)
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def copy(self) -> "Changes":
+        return Changes(**{name: held.copy() for name, held in vars(self).items()})
+
+
+class Store:
+    def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
+        """With no path, it lives in memory."""
+        self.path = path
+        with self._reporting("open"):
+            if path and read_only:
+                self._db = Database(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True))
+                return
+            self._db = Database(path) if path else Database(memory=True)
+            self._db.enable_wal()
+            self._db.execute("PRAGMA synchronous = FULL")
+            migrations.apply(self._db)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def commit(self, changes: Changes) -> None:
+        with self._reporting("write"), self._db.atomic():
+            self._put("jobs", [_row(job) for job in changes.jobs.values()], key="id")
+            self._put("events", [vars(event) for event in changes.events])
+            for signal, source, series in changes.values:
+                self._replace_values(signal, source, series)
+            self._put("load", [{"start": t, "kw": kw} for t, kw in changes.load_kw.items()], key="start")
+            self._put(
+                "memory", [{"key": k, "value": json.dumps(v)} for k, v in changes.memory.items()], "key"
+            )
+
+    def job(self, job_id: str) -> Job | None:
+        return next(iter(self._jobs("id = ?", job_id)), None)
+
+    def jobs_since(self, time: Instant) -> list[Job]:
+        """Those that are open or ended at that time or later, oldest first."""
+        return self._jobs("finished_at IS NULL OR finished_at >= ?", time)
+
+    def job_count(self) -> int:
+        """How many jobs there have ever been."""
+        return int(self._all("SELECT coalesce(max(rowid), 0) FROM jobs")[0][0])
+
+    def events_since(self, time: Instant) -> list[Event]:
+        rows = self._all(
+            "SELECT time, kind, machine, job, detail FROM events WHERE time >= ? ORDER BY rowid", time
+        )
+        return [Event(*row) for row in rows]
+
+    def values(self, signal: Signal, start: Instant, end: Instant) -> Series:
+        rows = self._all(
+            f"SELECT start, [end], value FROM {signal} WHERE start >= ? AND start < ?", start, end
+        )
+        return Series.of(Point(*row) for row in rows)
+
+    def last_value_time(self, signal: Signal, before: Instant) -> Instant | None:
+        time: Instant | None = self._all(f"SELECT max(start) FROM {signal} WHERE start < ?", before)[0][0]
+        return time
+
+    def load_kw(self, start: Instant, end: Instant) -> Series:
+        rows = self._all("SELECT start, kw FROM load WHERE start >= ? AND start < ?", start, end)
+        return Series.of(Point(time, time + SLOT, kw) for time, kw in rows)
+
+    def recall(self, key: str) -> Any:
+        rows = self._all("SELECT value FROM memory WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
+    def _jobs(self, where: str, *values: object) -> list[Job]:
+        with self._reporting("read"):
+            return [_job(row) for row in self._db.table("jobs").rows_where(where, values, order_by="rowid")]
+
+    def _all(self, sql: str, *values: object) -> list[Any]:
+        with self._reporting("read"):
+            return self._db.execute(sql, values).fetchall()
+
+    def _put(self, table: str, rows: list[dict[str, Any]], key: str | None = None) -> None:
+        """Plain SQL, since sqlite-utils looks the table's shape up anew on each insert."""
+        if rows:
+            columns = [f"[{name}]" for name in rows[0]]
+            sql = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+            if key:
+                sql += f" ON CONFLICT ([{key}]) DO UPDATE SET " + ", ".join(
+                    f"{c} = excluded.{c}" for c in columns
+                )
+            self._db.conn.executemany(sql, [tuple(row.values()) for row in rows])
+
+    def _replace_values(self, signal: Signal, source: str, series: Series) -> None:
+        # No step is longer than a day, which lets the index find what a new value overlaps.
+        overlap = f"DELETE FROM {signal} WHERE start > ? - 86400 AND start < ? AND [end] > ?"
+        self._db.conn.executemany(overlap, [(start, end, start) for start, end, _ in series])
+        self._put(signal, [point._asdict() | {"source": source} for point in series])
+
+    @contextmanager
+    def _reporting(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise StoreError(f"cannot {verb} {self.path}: {error}") from error
+
+
+def _row(job: Job) -> dict[str, Any]:
+    return vars(job) | {
+        "profile": job.profile.model_dump_json(exclude_defaults=True),
+        "choices": json.dumps(job.choices),
+        "after": json.dumps(job.after),
+    }
+
+
+def _job(row: dict[str, Any]) -> Job:
+    parsed = {
+        "profile": Program.model_validate_json(row["profile"]),
+        "state": State(row["state"]),
+        "reason": row["reason"] and Reason(row["reason"]),
+        "choices": tuple(json.loads(row["choices"])),
+        "after": tuple(json.loads(row["after"])),
+        "confirmed": bool(row["confirmed"]),
+    }
+    return Job(**row | parsed)
