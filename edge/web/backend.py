@@ -1,0 +1,49 @@
+"""What the web side may use of the running controller."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+
+from edge.control.commands import Cancel, Command, Confirm, Load, Start
+from edge.control.desk import Desk
+from edge.domain.errors import NotFound
+from edge.domain.job import Job
+from edge.store.store import Store
+
+ACTIONS: dict[str, Callable[[str], Command]] = {
+    "start": Start,
+    "loaded": Load,
+    "confirm": Confirm,
+    "cancel": Cancel,
+}
+
+
+@dataclass(frozen=True)
+class Backend:
+    """`open_store` gives a read-only store for one request. `press` is the demo's physical button."""
+
+    desk: Desk
+    open_store: Callable[[], Store]
+    press: Callable[[str], None] | None = None
+
+    def send(self, command: Command) -> Job:
+        job = self.desk.send(command)
+        assert job is not None
+        return job
+
+    def job(self, job_id: str) -> Job:
+        job = self.desk.snapshot.job(job_id)
+        if job is None:
+            with closing(self.open_store()) as store:
+                job = store.job(job_id)
+        if job is None:
+            raise NotFound("There is no job %(job)s. Check its id.", job=job_id[:40])
+        return job
+
+    def press_button(self, machine: str) -> None:
+        if self.press is None:
+            raise NotFound("Only the demo has buttons to press from here.")
+        if machine not in self.desk.snapshot.site.machines:
+            raise NotFound("There is no machine %(machine)s.", machine=machine[:40])
+        self.press(machine)
+        self.desk.wake()

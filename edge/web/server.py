@@ -1,0 +1,79 @@
+"""Flask on waitress, in threads beside the loop."""
+
+import errno
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from flask import Flask
+from flask.typing import ResponseReturnValue
+from waitress import create_server, wasyncore
+from werkzeug.exceptions import MethodNotAllowed
+
+from edge.domain.errors import BadInput, Unavailable
+from edge.web.api import api
+from edge.web.backend import Backend
+from edge.web.errors import explain
+from edge.web.guard import add_safety_headers, refuse_strangers
+
+__all__ = ["Backend", "create_app", "serving"]
+
+_HOST = "127.0.0.1"
+_MOST_BODY_BYTES = 16_384
+# Waitress takes in a whole body before Flask can refuse it in JSON. Beyond this it hangs up itself.
+_MOST_BUFFERED_BYTES = 32_000_000
+
+
+def create_app(backend: Backend) -> Flask:
+    app = Flask(__name__)
+    app.config["MAX_CONTENT_LENGTH"] = _MOST_BODY_BYTES
+    app.before_request(refuse_strangers)
+    app.after_request(add_safety_headers)
+    app.register_blueprint(api(backend))
+
+    @app.get("/healthz")
+    def health() -> ResponseReturnValue:
+        if not backend.desk.ticking:
+            raise Unavailable("The control loop has stalled. Restart the service.")
+        return {"ok": True}
+
+    @app.errorhandler(Exception)
+    def failure(error: Exception) -> ResponseReturnValue:
+        text, status = explain(error)
+        allowed = error.valid_methods if isinstance(error, MethodNotAllowed) else None
+        return {"error": text}, status, {"Allow": ", ".join(allowed)} if allowed else {}
+
+    return app
+
+
+@contextmanager
+def serving(backend: Backend, port: int) -> Iterator[str]:
+    """Yields the URL. Port 0 picks a free one."""
+    # A request that waits for a thread is no news.
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    channels: dict[int, Any] = {}
+    with _listener(port) as listener:
+        server: Any = create_server(
+            create_app(backend), channels, sockets=[listener], max_request_body_size=_MOST_BUFFERED_BYTES
+        )
+        thread = threading.Thread(target=server.run, name="web", daemon=True)
+        thread.start()
+        try:
+            yield f"http://{_HOST}:{listener.getsockname()[1]}"
+        finally:
+            server.task_dispatcher.shutdown(timeout=1)
+            # Sockets are closed by the thread that polls them, whose loop then ends.
+            server.trigger.pull_trigger(lambda: wasyncore.close_all(channels))
+            thread.join(2)
+
+
+def _listener(port: int) -> socket.socket:
+    try:
+        return socket.create_server((_HOST, port))
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise BadInput(f"port {port} is taken by another program; choose another port") from None
+        raise BadInput(f"port {port} cannot be opened: {error.strerror}") from None
