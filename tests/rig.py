@@ -1,0 +1,174 @@
+"""The real controller, on a real database file, wired to simulated machines, with a clock to turn by hand."""
+
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from zoneinfo import ZoneInfo
+
+from edge.control.beside import at_once
+from edge.control.commands import Request, Wish
+from edge.control.controller import Controller, Parts
+from edge.control.scheduler import Solver
+from edge.domain.job import UNDER_WAY
+from edge.domain.program import Program
+from edge.domain.series import Series
+from edge.domain.site import Machine, Site
+from edge.domain.tariff import Tariff
+from edge.domain.time import DAY, HOUR, MINUTE, ManualClock, day_start, iso, local, next_wall_time
+from edge.planning.solve import QUICK, Effort
+from edge.store.store import Store
+from firmware_bridge.box import Wiring
+from firmware_bridge.simulated import ManualTimer, SimulatedRoom
+
+ZONE = ZoneInfo("Europe/Stockholm")
+SEARCH = Solver(effort=QUICK, each_slot=False)
+CBC = Solver(effort=Effort(nodes=200), each_slot=False)
+PROGRAMS = {"wash": Program(minutes=60, kwh=1), "dry": Program(minutes=60, kwh=2)}
+
+
+def at(text):
+    """The instant of "2026-01-15 18:00" in Stockholm, unless the text has its own offset."""
+    moment = datetime.fromisoformat(text)
+    return int(moment.replace(tzinfo=moment.tzinfo or ZONE).timestamp())
+
+
+def hourly(cheap=None, day="2026-01-15", hours=72):
+    """1.0 each hour from that day's midnight, but for `cheap`: {hours since then: price}."""
+    return Series.regular(at(day), HOUR, [(cheap or {}).get(hour, 1.0) for hour in range(hours)])
+
+
+def wiring(driver="pulse", signal=True, **more):
+    pins = {"relay_pin": None if driver == "advise" else 17, "running_pin": 6 if signal else None}
+    return Wiring(**{"driver": driver, "button_pin": 5, "led_pin": 22, "quiet_seconds": 0} | pins | more)
+
+
+def site(machines=("washer-1", "dryer-1"), programs=None, **more):
+    """A machine's id begins with its kind. Dryers run `dry`; the others run all other programs."""
+    programs = PROGRAMS | (programs or {})
+    washes = tuple(name for name in programs if name != "dry")
+    kinds = {name: name.rpartition("-")[0] for name in machines}
+    made = {n: Machine(kind=k, programs=("dry",) if k == "dryer" else washes) for n, k in kinds.items()}
+    return replace(Site("test", "Test laundry", ZONE, "SEK", made, programs, Tariff()), **more)
+
+
+class Prices:
+    """A feed whose `series` a test may change, and which raises `error` while that is set."""
+
+    name = "test"
+
+    def __init__(self, series):
+        self.series, self.error, self.fetches = series, None, 0
+
+    def fetch(self, start, end):
+        self.fetches += 1
+        if self.error:
+            raise self.error
+        return self.series.between(start, end)
+
+
+class Rig:
+    """Times are instants, dates with a time, or "18:00" for the next time that the wall clock shows it.
+
+    `desk.send` ticks the loop itself, so a web client can call it with no second thread.
+    """
+
+    def __init__(
+        self, folder, now="2026-01-15 08:00", prices=None, site=site(), wiring=wiring(), solver=SEARCH,  # noqa: B008
+        beside=at_once, co2=None,
+    ):  # fmt: skip
+        self.path, self.site, self.clock = folder / "laundry.db", site, ManualClock(at(now))
+        flat = Series.regular(day_start(self.now, ZONE), DAY, [1.0] * 9)
+        self.prices = Prices(flat if prices is None else prices)
+        wirings = wiring if isinstance(wiring, dict) else dict.fromkeys(site.machines, wiring)
+        self.room, self.timer = SimulatedRoom(wirings, self.clock.now, self._run_s), ManualTimer()
+        open_box = partial(self.room.open_box, timer=self.timer)
+        self.parts = Parts(self.clock, wirings, open_box, self.prices, co2 and Prices(co2), solver, beside)
+        self._open()
+
+    @property
+    def now(self):
+        return self.clock.now()
+
+    @property
+    def desk(self):
+        return self.controller.desk
+
+    @property
+    def snapshot(self):
+        return self.desk.snapshot
+
+    @property
+    def notices(self):
+        return {notice.code for notice in self.snapshot.notices}
+
+    def time(self, when):
+        if isinstance(when, int):
+            return when
+        if len(when) > 5:
+            return at(when)
+        return next_wall_time(self.now - 1, int(when[:2]) * 60 + int(when[3:]), ZONE)
+
+    def tick(self):
+        """One turn of the loop, and a second one to see what the machines made of it."""
+        self.room.step()
+        self.controller.tick()
+        if self.timer.pending or any(job.state == "starting" for job in self.snapshot.jobs):
+            self.timer.fire()
+            self.controller.tick()
+
+    def run_until(self, when, step_s=5 * MINUTE):
+        until = self.time(when)
+        while self.now < until:
+            self.clock.advance(min(step_s - self.now % step_s, until - self.now))
+            self.tick()
+
+    def send(self, command):
+        reply = self.desk.submit(command)
+        self.tick()
+        return reply.result(0)
+
+    def wish(self, deadline, machine="washer-1", program="wash", earliest=None, **more):
+        """The first job, as the reply shows it. With a deadline of None, it starts at once."""
+        times = {"deadline": deadline, "earliest": earliest}
+        stated = {key: when and iso(self.time(when), ZONE) for key, when in times.items()}
+        return self.send(Request(Wish(machine=machine, program=program, **stated, **more), "screen"))
+
+    def press(self, machine="washer-1"):
+        self.room.press(machine)
+        self.tick()
+
+    def job(self, job):
+        """The job, or the one of that id, as it is on disk."""
+        return self.store.job(getattr(job, "id", job))
+
+    def events(self, kind):
+        return [event for event in self.store.events_since(0) if event.kind == kind]
+
+    def restart(self, down_s=0, crash=False):
+        """A crash leaves the pins as they are. `desk` is a new one afterwards."""
+        if not crash:
+            self.controller.close()
+        self.timer.pending.clear()
+        self.store.close()
+        self.clock.advance(down_s)
+        self.room.step()
+        self._open()
+
+    def close(self):
+        self.controller.close()
+        self.store.close()
+
+    def _open(self):
+        self.store = Store(self.path)
+        self.controller = Controller(self.site, self.store, self.parts)
+        self.desk.send = self.send
+        self.tick()
+
+    def _run_s(self, machine):
+        jobs = [j for j in self.store.jobs_since(self.now) if j.machine == machine and j.state in UNDER_WAY]
+        return jobs[0].profile.duration_s if jobs else HOUR
+
+
+def wall(instant):
+    """As the room's clock shows it."""
+    return local(instant, ZONE).strftime("%H:%M")
