@@ -1,11 +1,14 @@
 """The one TOML file that describes a site."""
 
+import os
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from edge.domain.errors import BadInput
 from edge.domain.fields import Currency, Id, Kw, Label, Model, Zone
 from edge.domain.program import Program
 from edge.domain.site import Machine, Preferences, Rules, Site
@@ -16,6 +19,14 @@ from firmware_bridge.box import Wiring
 
 LIMIT_MB = 1
 DEFAULT_PORT = 8080
+_PATHS = (("site", "state_dir"), ("prices", "path"), ("co2", "path"), ("planner", "cbc_path"))
+
+
+def _url(value: str) -> str:
+    parts = urlsplit(value)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError(f"{value!r:.60} is not an address like https://example.org")
+    return value
 
 
 class SiteSettings(Model):
@@ -39,7 +50,7 @@ class PlannerSettings(Preferences):
 class Source(Model):
     source: Literal["elprisetjustnu", "file"]
     area: Literal["SE1", "SE2", "SE3", "SE4"] | None = None
-    url: str | None = Field(default=None, pattern=r"^https?://")
+    url: Annotated[str, AfterValidator(_url)] | None = None
     path: Path | None = None
 
     @model_validator(mode="after")
@@ -94,8 +105,11 @@ class Config(Model):
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
         self.tariff.check_currency(self.site.currency)
-        for check in (self._check_sources, self._check_programs, self._check_pins):
-            check()
+        self._check_sources()
+        self._check_rules()
+        self._check_programs()
+        self._check_fuse()
+        self._check_pins()
         return self
 
     def _check_sources(self) -> None:
@@ -106,16 +120,32 @@ class Config(Model):
         if self.planner.objective != "cost" and not self.co2:
             raise ValueError(f"planner.objective: {self.planner.objective} needs a [co2] source")
 
+    def _check_rules(self) -> None:
+        rules, planner = self.rules, self.planner
+        if "co2_weight" in planner.model_fields_set and planner.objective != "weighted":
+            raise ValueError(f"planner.co2_weight: is for the weighted objective, not {planner.objective}")
+        if rules.max_gap_minutes < rules.carry_minutes:
+            raise ValueError(f"rules.max_gap_minutes: {rules.max_gap_minutes} is below rules.carry_minutes")
+        for index, when in enumerate(rules.opening_hours):
+            if () in (when.weekdays, when.months):
+                raise ValueError(f"rules.opening_hours[{index}]: an empty list leaves no day open")
+            if when.except_holidays and not self.tariff.holidays:
+                raise ValueError(f"rules.opening_hours[{index}]: except_holidays needs tariff.holidays")
+
     def _check_programs(self) -> None:
         for name, machine in self.machines.items():
             for program in machine.programs:
+                if machine.programs.count(program) > 1:
+                    raise ValueError(f"machines.{name}.programs: {program} stands twice")
                 if program not in self.programs:
                     known = ", ".join(self.programs)
                     raise ValueError(
                         f"machines.{name}.programs: {program} is not among the programs ({known})"
                     )
-        for name, profile in self.programs.items():
-            if self.site.fuse_kw and (top_kw := profile.profile(SLOT).max()) > self.site.fuse_kw:
+
+    def _check_fuse(self) -> None:
+        for name, program in self.programs.items():
+            if self.site.fuse_kw and (top_kw := program.profile(SLOT).max()) > self.site.fuse_kw:
                 raise ValueError(f"programs.{name}: draws {top_kw:g} kW, which is more than site.fuse_kw")
 
     def _check_pins(self) -> None:
@@ -130,7 +160,10 @@ class Config(Model):
 def read_config(path: Path) -> Config:
     """Relative paths in the file are taken from the file's own folder."""
     data = read_toml(path, LIMIT_MB)
-    for section, key in (("site", "state_dir"), ("prices", "path"), ("co2", "path")):
-        if isinstance(table := data.get(section), dict) and isinstance(table.get(key), str):
-            table[key] = path.absolute().parent / table[key]
+    for section, key in _PATHS:
+        if isinstance(table := data.get(section), dict) and isinstance(text := table.get(key), str):
+            if not text.strip() or "\0" in text:
+                raise BadInput(f"{path}: {section}.{key}: {text!r:.60} is not a path")
+            # Path.expanduser raises for an unknown user.
+            table[key] = str(path.absolute().parent / os.path.expanduser(text))  # noqa: PTH111
     return validated(Config, data, path)

@@ -3,16 +3,18 @@
 import codecs
 import difflib
 import json
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from edge.domain.errors import BadInput
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
+Keys: TypeAlias = tuple[int | str, ...]
 
 MB = 1_000_000
 _MOST_PROBLEMS = 8
@@ -44,18 +46,29 @@ def read_text(path: Path, limit_mb: int) -> str:
     for encoding in marked[:1] or ["utf-8", "cp1252"]:
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding.startswith("utf-8") and _has_utf8(data):
+                line = error.object.count(b"\n", 0, error.start) + 1
+                raise BadInput(f"{path}: line {line}: is not UTF-8, as the rest is; type it again") from None
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise BadInput(f"{path}: is not text in an encoding that it names; save it as UTF-8")
 
 
+def _has_utf8(data: bytes) -> bool:
+    """Whether this is text with UTF-8 letters in it, which Windows-1252 would silently garble."""
+    return b"\0" not in data and not data.decode("utf-8", "ignore").isascii()
+
+
 def read_toml(path: Path, limit_mb: int) -> dict[str, Any]:
+    text = read_text(path, limit_mb)
     try:
-        return tomllib.loads(read_text(path, limit_mb))
+        return tomllib.loads(text)
     except ValueError as error:
-        raise BadInput(f"{path}: is not valid TOML: {error}") from None
+        at = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        line = text.split("\n")[int(at[1]) - 1].strip() if at else ""
+        raise BadInput(f"{path}: is not valid TOML: {error}" + (line and f": {line!r:.80}")) from None
     except RecursionError:
         raise BadInput(f"{path}: is nested too deeply") from None
 
@@ -80,9 +93,25 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def validated(model: type[ModelT], data: Any, source: object) -> ModelT:
     try:
-        return model.model_validate(data)
+        result = model.model_validate(data)
     except ValidationError as error:
         raise BadInput("\n".join(f"{source}: {line}" for line in problems(error, model))) from None
+    for keys in _truths_as_numbers(data, result):
+        raise BadInput(f"{source}: {_place(keys)}must be a number, not true or false")
+    return result
+
+
+def _truths_as_numbers(given: Any, read: Any, keys: Keys = ()) -> Iterator[Keys]:
+    """Pydantic takes `true` for 1, and its strict mode would also refuse a list for a tuple."""
+    if isinstance(given, bool) and type(read) in (int, float):
+        yield keys
+    elif isinstance(given, dict) and isinstance(read, dict | BaseModel):
+        fields = dict(read)
+        for key, value in given.items():
+            yield from _truths_as_numbers(value, fields.get(key), (*keys, key))
+    elif isinstance(given, list) and isinstance(read, list | tuple):
+        for index, (value, item) in enumerate(zip(given, read, strict=False)):
+            yield from _truths_as_numbers(value, item, (*keys, index))
 
 
 def problems(error: ValidationError, model: type[BaseModel]) -> list[str]:
@@ -97,7 +126,7 @@ def problems(error: ValidationError, model: type[BaseModel]) -> list[str]:
     return lines
 
 
-def _place(keys: tuple[int | str, ...]) -> str:
+def _place(keys: Keys) -> str:
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key:.60}" for key in keys if key != "[key]")
     return f"{place.lstrip('.')}: " if place else ""
 
@@ -105,32 +134,37 @@ def _place(keys: tuple[int | str, ...]) -> str:
 def _reason(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
     match fault["type"]:
         case "extra_forbidden":
-            close = difflib.get_close_matches(str(fault["loc"][-1])[:60], _keys(model), 1, 0.75)
-            return "unknown key" + "".join(
-                f"; did you mean {key}?" for key in close if key not in fault["loc"]
-            )
+            known = _known_keys(model, fault["loc"][:-1])
+            if close := difflib.get_close_matches(str(fault["loc"][-1])[:60].lower(), known, 1, 0.75):
+                return f"unknown key; did you mean {close[0]}?"
+            return f"unknown key; the keys here are {', '.join(known)}" if known else "unknown key"
         case "missing":
             return "is missing"
         case "value_error":
             return str(fault["ctx"]["error"])
         case "model_type" | "dict_type":
             return "must be a set of keys and values"
+        case "tuple_type" | "list_type":
+            return "must be a list, in [ ]"
+        case "path_type":
+            return "must be a path, in quotes"
         case "too_long":
             return f"has more than the limit of {fault['ctx']['max_length']} items"
         case "too_short":
             return f"needs at least {fault['ctx']['min_length']} item(s)"
-    reason = str(fault["msg"]).replace("Input should", "must").replace("valid tuple", "list")
+    reason = str(fault["msg"]).replace("Input should", "must").replace("String should", "must")
+    reason = reason.partition(", unable to")[0]
     return reason if isinstance(fault["input"], dict | list) else f"{reason}, not {fault['input']!r:.60}"
 
 
-def _keys(model: type[BaseModel]) -> set[str]:
-    """Every key that the model or any model within it knows."""
-    keys, kinds, seen = set[str](), list[Any]([model]), set[type]()
-    while kinds:
-        kind = kinds.pop()
-        if isinstance(kind, type) and issubclass(kind, BaseModel) and kind not in seen:
-            seen.add(kind)
-            keys.update(kind.model_fields)
-            kinds += [field.annotation for field in kind.model_fields.values()]
-        kinds += getattr(kind, "__args__", ())
-    return keys
+def _known_keys(kind: Any, keys: Keys) -> list[str]:
+    """The keys of the model that is found by following `keys` from the type `kind`."""
+    origin, inner = get_origin(kind), get_args(kind)
+    if origin in (dict, list, tuple):
+        return _known_keys(inner[1] if origin is dict else inner[0], keys[1:]) if keys else []
+    if origin or not (isinstance(kind, type) and issubclass(kind, BaseModel)):
+        return [key for one in inner for key in _known_keys(one, keys)]
+    if not keys:
+        return list(kind.model_fields)
+    field = kind.model_fields.get(str(keys[0]))
+    return _known_keys(field.annotation, keys[1:]) if field else []

@@ -1,0 +1,127 @@
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge import config
+from edge.config import read_config
+from edge.domain.calendar import When
+from edge.domain.errors import BadInput
+from edge.domain.program import Phase, Program
+from edge.domain.site import Rules
+from edge.domain.tariff import Incentive, Limit
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "config/site.toml"
+TEXT = EXAMPLE.read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+AREA, SOURCE, OBJECTIVE = 'area = "SE3"', 'source = "elprisetjustnu"', 'objective = "cost"'
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("config") / "site.toml"
+
+
+def read(path, text):
+    path.write_text(text, encoding="utf-8")
+    return read_config(path)
+
+
+def test_the_example_is_a_room_with_a_washer_and_a_dryer():
+    example = read_config(EXAMPLE)
+    assert [machine.kind for machine in example.room.machines.values()] == ["washer", "dryer"]
+    assert example.room.program("cotton-60").energy_kwh == pytest.approx(1.1)
+    assert example.wirings["washer-1"].relay_pin == 17
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+def test_a_file_saved_on_windows_reads_the_same(path, encoding):
+    path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+    assert read_config(path) == read_config(EXAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        ("pulse_ms", "puls_ms", "machines.washer-1.wiring.puls_ms: unknown key; did you mean pulse_ms?"),
+        ("[rules]", "[rule]", "rule: unknown key; did you mean rules?"),
+        ('kind = "dryer"', 'kind = "dryer"\nled_pin = 4', "dryer-1.led_pin: unknown key; the keys here are"),
+        (
+            "led_pin = 23",
+            "led_pin = 17",
+            "machines.dryer-1.wiring.led_pin: pin 17 is already used by machines.washer-1.wiring.relay_pin",
+        ),
+        ("led_pin = 22", "led_pin = 5", "washer-1.wiring.led_pin: pin 5 is already used"),
+        ("led_pin = 22", "led_pin = 40", "led_pin: must be less than or equal to 27, not 40"),
+        ("relay_pin = 17", "", "machines.washer-1.wiring: the pulse driver needs a relay_pin"),
+        ('["cupboard-dry"]', '["dry"]', "machines.dryer-1.programs: dry is not among the programs (cotton"),
+        ('["cupboard-dry"]', '["cupboard-dry", "cupboard-dry"]', "programs: cupboard-dry stands twice"),
+        ('["cupboard-dry"]', '"cupboard-dry"', "machines.dryer-1.programs: must be a list"),
+        ("machines.dryer-1", 'machines."dryer 1"', "'dryer 1' is not an id"),
+        ("kwh = 1.1", "kwh = 1100", "programs.cotton-60: draws 776.471 kW, which is more than site.fuse_kw"),
+        ("kwh = 1.1", "kwh = nan", "programs.cotton-60.kwh: must be a finite number"),
+        ("kwh = 1.1", "kwh = true", "programs.cotton-60.kwh: must be a number, not true or false"),
+        ("kwh = 1.1", "", "programs.cotton-60: give either"),
+        ("fuse_kw = 11", 'fuse_kw = "16 A"', "site.fuse_kw: must be a valid number, not '16 A'"),
+        ("Europe/Stockholm", "Stockholm", "site.timezone: 'Stockholm' is not a time zone"),
+        ('"/var/lib/laundry"', "1", "site.state_dir: must be a path"),
+        ('"/var/lib/laundry"', '""', "site.state_dir: '' is not a path"),
+        ('"/var/lib/laundry"', r'"a\u0000"', "is not a path"),
+        ('"SEK"', '"EUR"', "SEK"),
+        (AREA, "", "prices: the source elprisetjustnu needs area"),
+        (AREA, f'{AREA}\npath = "a.csv"', "prices: the source elprisetjustnu has no use for path"),
+        (AREA, f'{AREA}\nurl = "http://"', "prices.url: 'http://' is not an address"),
+        (AREA, f'{AREA}\nurl = "http://localhost:eighty"', "prices.url: Port"),
+        ("[tariff]", f"[co2]\n{SOURCE}\n{AREA}\n[tariff]", "co2.source: elprisetjustnu has no CO2 figures"),
+        (OBJECTIVE, 'objective = "emission"', "planner.objective: emission needs a [co2] source"),
+        (OBJECTIVE, "co2_weight = 0.9", "planner.co2_weight: is for the weighted objective, not cost"),
+        ("max_gap_minutes = 120", "max_gap_minutes = 2", "rules.max_gap_minutes: 2 is below rules.carry"),
+        ("hours = [7, 22]", "weekdays = []", "rules.opening_hours[0]: an empty list leaves no day open"),
+        ("[7, 22]", "[7, 25]", "rules.opening_hours[0].hours[1]: 25 is not an hour"),
+    ],
+)
+def test_a_wrong_setting_is_refused_with_its_key_and_the_reason(path, old, new, fault):
+    with pytest.raises(BadInput, match=f"^{re.escape(str(path))}: .*{re.escape(fault)}"):
+        read(path, TEXT.replace(old, new))
+
+
+def test_closing_on_holidays_needs_a_country(path):
+    text = TEXT.replace("[7, 22]", "[7, 22], except_holidays = true")
+    with pytest.raises(BadInput, match=r"except_holidays needs tariff\.holidays"):
+        read(path, text.replace('preset = "goteborg-max-63a"', ""))
+    assert read(path, text.replace('preset = "goteborg-max-63a"', 'holidays = "SE"')).tariff.holidays == "SE"
+
+
+def test_paths_are_taken_from_the_files_folder_or_from_home(path, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/caretaker")
+    text = TEXT.replace(f"{SOURCE}\n{AREA}", 'source = "file"\npath = "prices.csv"')
+    site = read(path, text.replace("/var/lib", "~").replace(OBJECTIVE, 'cbc_path = "bin/cbc"'))
+    assert site.prices.path == path.parent / "prices.csv"
+    assert site.planner.cbc_path == str(path.parent / "bin/cbc")
+    assert site.site.state_dir == Path("/home/caretaker/laundry")
+
+
+@pytest.mark.parametrize("setting", re.findall(r"(?m)^\w+ = .*", TEXT), ids=lambda line: line.split()[0])
+@given(st.sampled_from(["-1", "1e308", "inf", "true", '""', '"../x"', "[]", "[[1]]", "{}", "07:00:00"]))
+def test_an_odd_value_is_read_or_refused_but_never_a_crash(path, setting, value):
+    try:
+        site = read(path, TEXT.replace(setting, f"{setting.split()[0]} = {value}"))
+    except BadInput as refusal:
+        assert str(refusal).startswith(f"{path}: ")
+    else:
+        assert list(site.room.machines) == ["washer-1", "dryer-1"]
+
+
+def test_the_manual_names_every_key():
+    own = config.SiteSettings, config.Source, config.MachineSettings, config.PlannerSettings
+    models = *own, config.Config, config.WebSettings, Rules, When, Program, Phase, Limit, Incentive
+    named = set(re.findall(r"`\[*(\w+)", MANUAL))
+    assert {key for model in models for key in model.model_fields} - named == set()
+
+
+def test_the_manuals_examples_make_a_site(path):
+    site = read(path, "\n".join(re.findall(r"(?s)```toml\n(.*?)```", MANUAL)))
+    assert site.limits and site.rules.opening_hours
