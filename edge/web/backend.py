@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from edge.control.commands import Cancel, Command, Confirm, Load, Start
 from edge.control.desk import Desk
-from edge.domain.errors import NotFound
+from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import Job
 from edge.store.store import Store
 
@@ -40,10 +40,17 @@ class Backend:
             raise NotFound("There is no job %(job)s. Check its id.", job=job_id[:40])
         return job
 
+    def require_ticking(self) -> None:
+        if not self.desk.ticking:
+            raise Unavailable("The controller has stalled. Use the machine's own button.")
+
+    def require_machine(self, machine: str) -> None:
+        if machine not in self.desk.snapshot.site.machines:
+            raise NotFound("There is no machine %(machine)s.", machine=machine[:40])
+
     def press_button(self, machine: str) -> None:
         if self.press is None:
             raise NotFound("Only the demo has buttons to press from here.")
-        if machine not in self.desk.snapshot.site.machines:
-            raise NotFound("There is no machine %(machine)s.", machine=machine[:40])
+        self.require_machine(machine)
         self.press(machine)
         self.desk.wake()

@@ -10,14 +10,16 @@ from typing import Any
 
 from flask import Flask
 from flask.typing import ResponseReturnValue
-from waitress import create_server, wasyncore
+from waitress import wasyncore
+from waitress.server import create_server
 from werkzeug.exceptions import MethodNotAllowed
 
-from edge.domain.errors import BadInput, Unavailable
+from edge.domain.errors import BadInput
 from edge.web.api import api
 from edge.web.backend import Backend
 from edge.web.errors import explain
 from edge.web.guard import add_safety_headers, refuse_strangers
+from edge.web.page import page
 
 __all__ = ["Backend", "create_app", "serving"]
 
@@ -33,11 +35,11 @@ def create_app(backend: Backend) -> Flask:
     app.before_request(refuse_strangers)
     app.after_request(add_safety_headers)
     app.register_blueprint(api(backend))
+    app.register_blueprint(page(backend))
 
     @app.get("/healthz")
     def health() -> ResponseReturnValue:
-        if not backend.desk.ticking:
-            raise Unavailable("The control loop has stalled. Restart the service.")
+        backend.require_ticking()
         return {"ok": True}
 
     @app.errorhandler(Exception)

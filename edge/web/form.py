@@ -1,0 +1,52 @@
+"""The page's form as a wish. Its times of day are the site's, whatever the browser's or the host's zone."""
+
+import re
+from collections.abc import Mapping
+from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
+
+from edge.control.commands import Wish
+from edge.domain.errors import Refused
+from edge.domain.site import Site
+from edge.domain.time import HOUR, Instant, iso, local, next_wall_time
+from edge.files import problems
+
+_STEP_MINUTES = 30
+
+
+def times_of_day(now: Instant, zone: ZoneInfo) -> list[str]:
+    """Once round the clock, from the next half hour on."""
+    moment = local(now, zone)
+    first = ((moment.hour * 60 + moment.minute) // _STEP_MINUTES + 1) * _STEP_MINUTES
+    return [f"{m // 60 % 24:02}:{m % 60:02}" for m in range(first, first + 24 * 60, _STEP_MINUTES)]
+
+
+def drying_programs(site: Site, machine: str) -> list[str]:
+    dryers = [one for one in site.machines.values() if one.kind == "dryer"]
+    if site.machines[machine].kind not in ("washer", "washer-dryer"):
+        return []
+    return list(dict.fromkeys(program for dryer in dryers for program in dryer.programs))
+
+
+def read_wish(machine: str, form: Mapping[str, str], now: Instant, zone: ZoneInfo) -> Wish:
+    wish: dict[str, object] = {"machine": machine, "program": form.get("program", ""), "deadline": None}
+    if "at_once" not in form:
+        earliest = now
+        if not_before := form.get("not_before"):
+            # A time that has only just passed means now, not tomorrow.
+            earliest = max(now, next_wall_time(now - HOUR, _minute_of_day(not_before), zone))
+        deadline = next_wall_time(earliest, _minute_of_day(form.get("ready_by", "")), zone)
+        wish |= {"earliest": iso(earliest, zone), "deadline": iso(deadline, zone)}
+    if drying := form.get("dry"):
+        wish["then"] = {"machine": "dryer", "program": drying, "max_gap_minutes": form.get("gap") or None}
+    try:
+        return Wish.model_validate(wish)
+    except ValidationError as error:
+        raise Refused("Correct the form: %(faults)s", faults="; ".join(problems(error, Wish))) from None
+
+
+def _minute_of_day(text: str) -> int:
+    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])", text)):
+        raise Refused("Choose a time of day, like 18:00.")
+    return int(match[1]) * 60 + int(match[2])

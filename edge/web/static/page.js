@@ -1,0 +1,30 @@
+// Keeps the parts marked data-live up to date. Everything else works without this script.
+const REFRESH_MS = 2000;
+const PATIENCE_MS = 5000;
+const IDLE_MS = 120000;
+
+let touchedAt = performance.now();
+for (const kind of ["pointerdown", "keydown"]) {
+  addEventListener(kind, () => (touchedAt = performance.now()));
+}
+
+async function refresh() {
+  const reply = await fetch("/", { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (!reply.ok) throw new Error(reply.statusText);
+  const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
+  for (const part of document.querySelectorAll("[data-live]")) {
+    const next = fresh.getElementById(part.id);
+    // Replacing a button under a finger would lose the tap.
+    if (!part.isEqualNode(next) && !part.querySelector(":active")) part.replaceWith(next);
+  }
+  // The next resident should not meet the last one's form or error.
+  if (location.pathname !== "/" && performance.now() - touchedAt > IDLE_MS) location.replace("/");
+}
+
+async function keepFresh() {
+  const answered = await refresh().then(() => true, () => false);
+  document.getElementById("offline").hidden = answered;
+  setTimeout(keepFresh, REFRESH_MS);
+}
+
+setTimeout(keepFresh, REFRESH_MS);
