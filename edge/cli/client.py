@@ -1,0 +1,30 @@
+"""Asks the service that runs on this computer."""
+
+from typing import Any
+
+import httpx
+
+from edge.domain.errors import BadInput, Refused
+
+# Longer than the service waits for its own loop, so its reason is heard.
+_PATIENCE_S = 15
+
+
+def ask(port: int, path: str) -> dict[str, Any]:
+    """The JSON at that path of the API."""
+    address = f"http://127.0.0.1:{port}"
+    try:
+        # A proxy named in the environment cannot reach this computer's loopback.
+        reply = httpx.get(address + path, timeout=_PATIENCE_S, trust_env=False)
+        answer = reply.json()
+    except httpx.HTTPError as error:
+        raise BadInput(
+            f"no controller answers at {address} ({error}); start it, or give its --port or --config"
+        ) from None
+    except ValueError:
+        answer = None
+    if not isinstance(answer, dict) or not (reply.is_success or "error" in answer):
+        raise BadInput(f"what answers at {address} is not the controller; give its --port or --config")
+    if not reply.is_success:
+        raise Refused("%(reason)s", reason=answer["error"])
+    return answer
