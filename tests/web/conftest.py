@@ -1,0 +1,24 @@
+from functools import partial
+
+import pytest
+
+from edge.store.store import Store
+from edge.web.server import Backend, create_app
+from tests.rig import Rig, hourly
+
+
+@pytest.fixture
+def open_room(tmp_path):
+    """Opens a rig at 08:00, whose cheapest hours begin at 13:00, and a web client for it."""
+    rigs = []
+
+    def opened(demo=False, **settings):
+        rigs.append(rig := Rig(tmp_path, **{"prices": hourly({13: 0.1, 14: 0.5, 15: 0.5})} | settings))
+        backend = Backend(
+            rig.desk, partial(Store, rig.path, read_only=True), rig.room.press if demo else None
+        )
+        return rig, create_app(backend).test_client()
+
+    yield opened
+    for rig in rigs:
+        rig.close()

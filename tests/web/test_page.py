@@ -1,0 +1,107 @@
+import time
+from dataclasses import replace
+
+import pytest
+
+from edge.config import MachineSettings
+from edge.domain.program import Program
+from edge.domain.series import Series
+from edge.web.form import read_wish
+from tests.rig import ZONE, at, site, wiring
+
+FORM = "/machines/washer-1"
+WISH = {"program": "wash", "ready_by": "18:00"}
+
+
+@pytest.mark.parametrize(
+    ("now", "not_before", "ready_by", "earliest", "deadline"),
+    [
+        ("2026-01-15 20:00", "", "07:00", "2026-01-15 20:00", "2026-01-16 07:00"),
+        ("2026-01-15 10:00", "22:00", "12:00", "2026-01-15 22:00", "2026-01-16 12:00"),
+        ("2026-01-15 14:05", "14:00", "18:00", "2026-01-15 14:05", "2026-01-15 18:00"),
+        ("2026-03-28 20:00", "", "02:30", "2026-03-28 20:00", "2026-03-29 03:30"),
+        ("2026-10-24 20:00", "", "07:00", "2026-10-24 20:00", "2026-10-25 06:00Z"),
+    ],
+)
+def test_times_of_day_are_the_next_ones_on_the_rooms_clock(now, not_before, ready_by, earliest, deadline):
+    wish = read_wish("washer-1", WISH | {"not_before": not_before, "ready_by": ready_by}, at(now), ZONE)
+    assert (wish.earliest, wish.deadline) == (at(earliest), at(deadline))
+
+
+def test_the_hosts_zone_does_not_leak_in(open_room, monkeypatch):
+    try:
+        with monkeypatch.context() as host:
+            host.setenv("TZ", "JST-9")
+            time.tzset()
+            rig, web = open_room()
+            assert "ready by 18:00" in web.post(FORM, data=WISH, follow_redirects=True).text
+    finally:
+        time.tzset()
+    assert rig.job("1").deadline == at("2026-01-15 17:00Z")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"ready_by": "08:30"}, "before 10:"), ({"ready_by": "25:00"}, "like 18:00"), ({"gap": "x"}, "gap")],
+)
+def test_a_refused_form_says_why_and_keeps_the_choices(open_room, change, cause):
+    reply = open_room()[1].post(FORM, data=WISH | {"dry": "dry"} | change)
+    assert reply.status_code == 422
+    assert cause in reply.text.partition('id="error"')[2].partition("</p>")[0]
+    assert '<option value="dry" selected>' in reply.text
+
+
+def test_start_now_needs_no_time(open_room):
+    rig, web = open_room()
+    web.post(FORM, data={"program": "wash", "at_once": ""})
+    assert "Running until about 09:00" in web.get("/").text
+    assert rig.room.starts("washer-1") == 1
+
+
+def test_an_advised_machine_says_when_to_press_start(open_room):
+    advise = wiring("advise", signal=False)
+    washer = MachineSettings(kind="washer", programs=("wash",), wiring=advise)
+    rig, web = open_room(site=replace(site(), machines={"washer-1": washer}), wiring=advise)
+    assert "Press start at 13:00" in web.post(FORM, data=WISH, follow_redirects=True).text
+    rig.run_until("13:00")
+    assert "Press start now" in web.get("/").text
+    assert "Running until about 14:00" in web.post("/jobs/1/confirm", follow_redirects=True).text
+
+
+def test_a_failed_start_can_be_tried_again(open_room):
+    rig, web = open_room()
+    rig.room.jam("washer-1")
+    web.post(FORM, data=WISH)
+    rig.run_until("13:10")
+    assert all(words in web.get("/").text for words in ("Start failed", "Start again", "/jobs/1/start"))
+    web.post("/jobs/1/start")
+    assert rig.room.starts("washer-1") == 2
+
+
+def test_an_unsure_start_asks_a_person(open_room):
+    before_restart, _ = open_room(wiring=wiring("hold-to-start", signal=False))
+    before_restart.wish(None)
+    _, web = open_room(wiring=wiring("hold-to-start", signal=False))
+    assert all(words in web.get("/").text for words in ("Did it start?", "It is running", "Start again"))
+
+
+def test_estimates_and_simulation_are_marked(open_room):
+    _, web = open_room(prices=Series.of(), site=site(simulated=True))
+    page = web.post(FORM, data=WISH | {"not_before": "12:00"}, follow_redirects=True).text
+    assert all(words in page for words in ("Simulated", "Some prices are estimated", "(estimated price)"))
+
+
+def test_a_real_room_has_no_marks_and_no_pretend_buttons(open_room):
+    page = open_room()[1].get("/").text
+    assert [words for words in ("Simulated", "estimated", "/press") if words in page] == []
+
+
+def test_users_text_stays_text(open_room):
+    text = "<b>{{ 7*7 }} %s</b>"
+    room = site(programs={"wash": Program(name=text, minutes=60, kwh=1)}, name=text)
+    room.machines["washer-1"] = room.machines["washer-1"].model_copy(update={"name": text})
+    _, web = open_room(site=room)
+    refused = web.post(FORM, data=WISH | {"program": text})
+    for reply in (refused, web.post(FORM, data=WISH, follow_redirects=True), web.post("/jobs/<b>/start")):
+        assert "&lt;b&gt;{{ 7*7 }} %s&lt;/b&gt;" in reply.text
+        assert "<b>" not in reply.text
