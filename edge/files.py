@@ -49,7 +49,7 @@ def read_text(path: Path, limit_mb: int) -> str:
         except UnicodeDecodeError as error:
             if encoding.startswith("utf-8") and _has_utf8(data):
                 line = error.object.count(b"\n", 0, error.start) + 1
-                raise BadInput(f"{path}: line {line}: is not UTF-8, as the rest is; type it again") from None
+                raise BadInput(f"{path}: line {line}: is not UTF-8; retype it and save as UTF-8") from None
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,66 @@
+from datetime import datetime, timedelta
+
+import pytest
+
+from tests.feeds.server import SWEDEN, elpris_day, serve
+from tests.service import Service, eventually
+
+SITE = """
+site = {{ id = "test", timezone = "Europe/Stockholm", currency = "SEK", state_dir = "state" }}
+prices = {{ source = "elprisetjustnu", area = "SE3", url = "{url}" }}
+tariff = {{}}
+web = {{ port = 0 }}
+programs.quick = {{ minutes = 15, kwh = 0.5 }}
+machines.washer = {{ kind = "washer", programs = ["quick"], wiring = {{ {wiring} }} }}
+"""
+
+
+@pytest.fixture
+def provider():
+    with serve({}) as server:
+        yield server
+
+
+@pytest.fixture
+def run(tmp_path, provider):
+    # On a Pi, too, these tests must never reach the real pins.
+    (tmp_path / "lgpio.py").write_text("raise ImportError('not installed')")
+
+    def start(wiring):
+        config = tmp_path / "site.toml"
+        config.write_text(SITE.format(url=provider.url, wiring=wiring))
+        env = {"PYTHONPATH": str(tmp_path), "GPIOZERO_PIN_FACTORY": "mock"}
+        return Service("run", "--config", config, env=env)
+
+    return start
+
+
+def test_pins_with_no_gpio_are_an_error_and_never_a_mock(run):
+    status, output = run('driver = "pulse", relay_pin = 17').outcome()
+    assert status == 1
+    assert output.startswith("Error: The pins need lgpio")
+    assert "Traceback" not in output
+
+
+def test_a_wrong_setting_ends_the_service_with_its_place(run, tmp_path):
+    status, output = run('driver = "pulse"').outcome()
+    fault = "machines.washer.wiring: the pulse driver needs a relay_pin"
+    assert (status, output) == (2, f"Error: {tmp_path}/site.toml: {fault}\n")
+
+
+def test_a_room_with_no_pins_plans_on_the_providers_prices(run, provider):
+    now = datetime.now(SWEDEN)
+    # The day's last quarter is published at any hour; just before midnight, so is tomorrow's.
+    day = (now + timedelta(minutes=30)).date()
+    for date in {now.date(), day}:
+        provider.replies |= elpris_day(date.isoformat(), lambda _: 3.0)
+    [(path, cheap)] = elpris_day(day.isoformat(), lambda _: 0.1).items()
+    quarter = provider.replies[path][-1] = cheap[-1]
+    deadline = datetime.fromisoformat(quarter["time_end"]) + timedelta(hours=1)
+
+    with run('driver = "advise"') as service:
+        eventually(lambda: path in provider.requests, "the prices to be fetched")
+        job = service.request("washer", "quick", deadline.isoformat())
+        service.job_when(job, lambda job: job["planned_start"] == quarter["time_start"])
+        assert not service.get("state")["simulated"]
+        assert service.stop() == 0
