@@ -9,7 +9,7 @@ from edge.control.beside import at_once
 from edge.control.commands import Request, Wish
 from edge.control.controller import Controller, Parts
 from edge.control.scheduler import Solver
-from edge.domain.job import UNDER_WAY
+from edge.domain.job import UNDER_WAY, Job, State
 from edge.domain.program import Program
 from edge.domain.series import Series
 from edge.domain.site import Machine, Site
@@ -49,6 +49,11 @@ def site(machines=("washer-1", "dryer-1"), programs=None, **more):
     kinds = {name: name.rpartition("-")[0] for name in machines}
     made = {n: Machine(kind=k, programs=("dry",) if k == "dryer" else washes) for n, k in kinds.items()}
     return replace(Site("test", "Test laundry", ZONE, "SEK", made, programs, Tariff()), **more)
+
+
+def reserved(name, deadline, machine="washer-1", earliest=0):
+    """A wash for a `Schedule`."""
+    return Job(name, machine, "wash", PROGRAMS["wash"], State.RESERVED, "list", 0, earliest, at(deadline))
 
 
 class Prices:
@@ -117,9 +122,12 @@ class Rig:
             self.controller.tick()
 
     def run_until(self, when, step_s=5 * MINUTE):
+        """Ticks at each step, and when a run should end."""
         until = self.time(when)
         while self.now < until:
-            self.clock.advance(min(step_s - self.now % step_s, until - self.now))
+            ends = [job.expected_end for job in self.snapshot.jobs if job.state is State.RUNNING]
+            stops = [until, self.now - self.now % step_s + step_s, *ends]
+            self.clock.advance(min(stop for stop in stops if stop > self.now) - self.now)
             self.tick()
 
     def send(self, command):
@@ -132,6 +140,10 @@ class Rig:
         times = {"deadline": deadline, "earliest": earliest}
         stated = {key: when and iso(self.time(when), ZONE) for key, when in times.items()}
         return self.send(Request(Wish(machine=machine, program=program, **stated, **more), "screen"))
+
+    def wash_and_dry(self, deadline, washer="washer-1", dryer="dryer-1", **gaps):
+        wash = self.wish(deadline, washer, then={"machine": dryer, "program": "dry", **gaps})
+        return wash, *self.snapshot.followers(wash)
 
     def press(self, machine="washer-1"):
         self.room.press(machine)

@@ -24,6 +24,8 @@ class Clerk:
                 return self._request(command, situation)
             case Schedule():
                 for job in command.jobs:
+                    if job.id in self._room.jobs:
+                        raise Conflict("There is a job %(job)s already.", job=job.id)
                     self._room.add(job, situation.now)
                 return None
             case Load():
@@ -79,7 +81,8 @@ class Clerk:
             raise Conflict("A running machine is never stopped from here. Use its own panel.")
         if job.state is State.FINISHED:
             raise Conflict("That job is over. Make a new one.")
-        return self._room.cancel(job, situation.now)
+        in_drum = self._room.drums(situation.now).get(job.machine) == job
+        return self._room.cancel(job, situation.now, None if in_drum else Reason.WITHDRAWN)
 
     def _require_free(self, job: Job, situation: Situation) -> None:
         other = self._room.drums(situation.now).get(job.machine)

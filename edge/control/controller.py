@@ -55,8 +55,9 @@ class Controller:
         self._prices = Supply("prices", parts.prices, site, room, clock, parts.beside, self.desk.wake)
         self._co2 = Supply("co2", parts.co2, site, room, clock, parts.beside, self.desk.wake)
         self.scheduler = Scheduler(room, parts.solver, parts.beside, self.desk.wake)
-        self._box = parts.open_box(wake=self.desk.wake, resume=may_be_running(room, parts.wirings, now))
-        self._machines = Machines(site, room, self._box, clock)
+        resume = may_be_running(room, parts.wirings, now)
+        self._box = parts.open_box(wake=self.desk.wake, resume=resume)
+        self._machines = Machines(site, room, self._box, clock, resume)
         self._clerk = Clerk(room, self._machines, self.scheduler)
         self._slot: int | None = None
         self._disk_error: str | None = None
@@ -83,10 +84,14 @@ class Controller:
         if self._time.trusted:
             self._start_due(now)
 
-        jobs = tuple(self._room.jobs.values())
-        self.desk.publish(Snapshot(situation, jobs, self.scheduler.plan, tuple(self._faults())))
+        self._publish(situation)
         for reply, job in replies:
             reply.set_result(job)
+
+    def _publish(self, situation: Situation) -> None:
+        jobs, faults = tuple(self._room.jobs.values()), tuple(self._faults())
+        plan = self.scheduler.plan if self._room.in_state(PLANNED) else None
+        self.desk.publish(Snapshot(situation, jobs, plan, faults, self._prices.source, self._co2.source))
 
     def _read_clock(self) -> Instant:
         now, jump_s = self._time.read()

@@ -1,13 +1,14 @@
 """A job's life at the wires: buttons and running signals in, relays and lights out."""
 
 import logging
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from edge.control.room import Room
 from edge.domain.job import OPEN, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.site import Site
-from edge.domain.time import HOUR, MINUTE, Clock, Instant
+from edge.domain.time import MINUTE, Clock, Instant
 from firmware_bridge.box import Box, BoxError, Light, Wiring
 
 log = logging.getLogger(__name__)
@@ -18,6 +19,8 @@ _REPEAT_S = 10
 _RETRY_S = 10 * MINUTE
 # With no signal to say that the run is over, a line that it needs is held this much longer.
 _HOLD_MARGIN_S = 30 * MINUTE
+# A line that is still held from before is dropped for this long, so that the machine sees a new start.
+_DROP_S = 1
 
 _LIGHTS = {
     State.WAITING: Light.WAITING,
@@ -30,24 +33,38 @@ _LIGHTS = {
 def may_be_running(room: Room, wirings: Mapping[str, Wiring], now: Instant) -> list[str]:
     """Where a run may have outlasted a restart. The box then asks the machine's signal, if it has one."""
     return [
-        job.machine
-        for job in room.in_state(UNDER_WAY)
-        if (wiring := wirings.get(job.machine))
-        and (
-            wiring.running_pin is not None
-            or (job.state is State.RUNNING and now < (job.expected_end or now) + _HOLD_MARGIN_S)
-        )
+        machine
+        for machine, job in room.drums(now).items()
+        if (wiring := wirings.get(machine))
+        and wiring.driver == "hold-to-end"
+        and _needs_line(job, wiring, now)
+        and (wiring.running_pin is not None or now < (job.expected_end or now) + _HOLD_MARGIN_S)
     ]
+
+
+def _needs_line(job: Job, wiring: Wiring, now: Instant) -> bool:
+    if wiring.driver != "hold-to-end":
+        return job.state is State.STARTING
+    ended_s = now - (job.finished_at or now)
+    if job.state is State.FAILED:  # It may be a running machine with a broken signal wire.
+        return ended_s < _HOLD_MARGIN_S + (0 if wiring.running_pin is None else job.profile.duration_s)
+    if job.state is State.FINISHED:
+        return wiring.running_pin is None and ended_s < _HOLD_MARGIN_S
+    return job.state in UNDER_WAY
 
 
 class Machines:
     """`read` and `start` only decide. Relays move in `act`, which the loop calls after its commit."""
 
-    def __init__(self, site: Site, room: Room, box: Box, clock: Clock) -> None:
+    def __init__(self, site: Site, room: Room, box: Box, clock: Clock, held: Collection[str]) -> None:
         self._site, self._room, self._box, self._clock = site, room, box, clock
         self.orders: list[str] = []
         self.faults: dict[str, str] = {}
         self._started_s: dict[str, float] = {}
+        self._held = set(held)
+        self._start_at_s: dict[str, float] = {}
+        self._refused: set[str] = set()
+        self._seen_running: set[str] = set()
         self._quiet_s: dict[str, float] = {}
         self._timed_here: set[str] = set()
         self._opened_s = clock.monotonic()
@@ -59,7 +76,7 @@ class Machines:
             running, job = self._running(machine), drums.get(machine)
             if job and job.state is State.FINISHED:
                 job = None
-            if running or job:
+            if (running or job) and machine not in self._start_at_s:
                 job = self._follow(machine, job, running, now)
             if machine in pressed:
                 self._pressed(machine, job, running, now)
@@ -79,18 +96,19 @@ class Machines:
         return self._room.move(job, State.RUNNING, now, by=by, started_at=began, confirmed=True)
 
     def act(self, now: Instant) -> None:
-        orders, self.orders = self.orders, []
+        orders, self.orders, monotonic_s = self.orders, [], self._clock.monotonic()
         for machine in orders:
-            self._started_s[machine] = self._clock.monotonic()
-            self._guarded(machine, self._box.start, machine)
+            self._started_s[machine] = monotonic_s
+            self._start_at_s[machine] = monotonic_s + (_DROP_S if machine in self._held else 0)
         drums = self._room.drums(now)
-        for machine in self._site.machines:
+        for machine, wiring in self._box.wirings.items():
             job = drums.get(machine)
-            if not (job and self._needs_line(job)):
-                self._guarded(machine, self._box.release, machine)
-            self._guarded(
-                machine, self._box.show, machine, _LIGHTS.get(job.state, Light.OFF) if job else Light.OFF
-            )
+            if self._start_at_s.get(machine, math.inf) <= monotonic_s:
+                self._switch_on(machine, wiring)
+            elif machine in self._start_at_s or not (job and _needs_line(job, wiring, now)):
+                self._held.discard(machine)
+                self._guarded(self._box.release, machine)
+            self._guarded(self._box.show, machine, _LIGHTS.get(job.state, Light.OFF) if job else Light.OFF)
 
     def clock_jumped(self, by_s: int) -> None:
         """Runs that were timed by the wrong clock keep their age, so none is ended early."""
@@ -112,6 +130,7 @@ class Machines:
         """Brings the job in line with what the machine says, or with the clock if it says nothing."""
         if running:
             self._quiet_s.pop(machine, None)
+            self._seen_running.add(machine)
             if job is None or job.state is not State.RUNNING:
                 return self.confirm(job or self._found_loaded(machine, now, "panel"), now, "its own signal")
         elif job and job.state is State.STARTING:
@@ -125,6 +144,7 @@ class Machines:
 
     def _await_start(self, job: Job, running: bool | None, now: Instant) -> Job:
         room, wiring = self._room, self._box.wirings[job.machine]
+        waited = self._since_start_s(job.machine) >= wiring.confirm_seconds
         if job.reason is Reason.PRESS_START:
             patience_s = self._site.rules.release_minutes * MINUTE
             if now > max(job.deadline, (job.planned_start or now) + patience_s):
@@ -132,28 +152,33 @@ class Machines:
         elif job.reason is Reason.UNSURE:
             if now > (job.expected_end or now):
                 return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
-        elif (job.machine in self.faults and running is None) or (self._since_start_s(job.machine) >= wiring.confirm_seconds and running is not None):
+        elif running is not None:
+            if waited:
+                return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
+        elif job.machine in self._refused:
             return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
-        elif running is None and (
-            wiring.driver != "hold-to-start" or self._since_start_s(job.machine) >= wiring.confirm_seconds
-        ):
+        elif waited or wiring.driver != "hold-to-start":
             return room.move(job, State.RUNNING, now, by="no signal to confirm it")
         return job
 
     def _end(self, job: Job, running: bool | None, now: Instant) -> Instant | None:
         wiring, expected = self._box.wirings[job.machine], job.expected_end or now
         if running is None:
-            margin_s = _HOLD_MARGIN_S if wiring.driver == "hold-to-end" else 0
-            return expected if now >= expected + margin_s else None
-        if job.machine not in self._quiet_s and job.id not in self._timed_here and now > expected + HOUR:
-            return expected  # It ended while the service was down.
+            # A signal that cannot be read gets the margin here, since a finished job's line is then dropped.
+            return expected if now >= expected + (_HOLD_MARGIN_S if wiring.running_pin else 0) else None
         quiet_s = self._clock.monotonic() - self._quiet_s.setdefault(job.machine, self._clock.monotonic())
-        return now - int(quiet_s) if quiet_s >= wiring.quiet_seconds else None
+        if quiet_s < wiring.quiet_seconds:
+            return None
+        end = now - int(quiet_s)
+        # Never seen running: it ended while the service was down, most likely when it was meant to.
+        return end if job.machine in self._seen_running else min(end, expected)
 
     def _pressed(self, machine: str, job: Job | None, running: bool | None, now: Instant) -> None:
         self._room.record(Event(now, "button", machine, job.id if job else None))
         if running or (machine in self._started_s and self._since_start_s(machine) < _REPEAT_S):
             return
+        if job and job.state is State.RUNNING and machine in self._held:
+            return  # Its line is on, and a new start would first have to cut it.
         if job and job.state is State.RUNNING and now - (job.started_at or now) > _RETRY_S:
             self._room.move(job, State.FINISHED, now)
             job = None
@@ -182,12 +207,14 @@ class Machines:
             Job(room.new_id(), machine, name, program, State.WAITING, origin, now, now, deadline), now
         )
 
-    def _needs_line(self, job: Job) -> bool:
-        if self._box.wirings[job.machine].driver != "hold-to-end":
-            return job.state is State.STARTING
-        # A start that was not confirmed may be a running machine with a broken signal wire.
-        may_run = self._since_start_s(job.machine) < job.profile.duration_s + _HOLD_MARGIN_S
-        return job.state in UNDER_WAY or (job.state is State.FAILED and may_run)
+    def _switch_on(self, machine: str, wiring: Wiring) -> None:
+        del self._start_at_s[machine]
+        self.faults.pop(machine, None)
+        self._refused.discard(machine)
+        if not self._guarded(self._box.start, machine):
+            self._refused.add(machine)
+        elif wiring.driver != "pulse":
+            self._held.add(machine)
 
     def _since_start_s(self, machine: str) -> float:
         return self._clock.monotonic() - self._started_s.get(machine, self._opened_s)
@@ -199,14 +226,13 @@ class Machines:
             self._fault(machine, error)
             return None
 
-    def _guarded(self, machine: str, action: Callable[..., None], *arguments: object) -> None:
+    def _guarded(self, action: Callable[..., None], machine: str, *arguments: object) -> bool:
         try:
-            action(*arguments)
+            action(machine, *arguments)
         except BoxError as error:
             self._fault(machine, error)
-        else:
-            if action == self._box.start:
-                self.faults.pop(machine, None)
+            return False
+        return True
 
     def _fault(self, machine: str, error: BoxError) -> None:
         if self.faults.get(machine) != str(error):

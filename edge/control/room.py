@@ -1,7 +1,7 @@
 """The jobs as they stand, and what of that is not on disk yet."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 # For so long, a failed job is taken to be what is in the drum.
 _FAILED_STAYS_S = 12 * HOUR
+_NOT_IN_DRUM = {Reason.NEVER_LOADED, Reason.WITHDRAWN, Reason.LEADER_CANCELLED}
 
 
 class Room:
@@ -30,6 +31,8 @@ class Room:
 
     def new_id(self) -> str:
         self._count += 1
+        while str(self._count) in self.jobs:  # Jobs from a list bring their own ids.
+            self._count += 1
         return str(self._count)
 
     def get(self, job_id: str) -> Job:
@@ -41,7 +44,7 @@ class Room:
         return [job for job in self.jobs.values() if job.state in states]
 
     def drums(self, now: Instant) -> dict[str, Job]:
-        return drums(list(self.jobs.values()), now)
+        return drums(self.jobs.values(), now)
 
     def leaders_done(self, job: Job) -> bool:
         return not any(name in self.jobs and self.jobs[name].state in OPEN for name in job.after)
@@ -104,10 +107,10 @@ class Room:
         }
 
 
-def drums(jobs: list[Job] | tuple[Job, ...], now: Instant) -> dict[str, Job]:
+def drums(jobs: Iterable[Job], now: Instant) -> dict[str, Job]:
     """For each machine that has one, the job that is in it or was in it last."""
     found: dict[str, Job] = {}
-    used = (job for job in jobs if job.state is not State.RESERVED and job.reason not in _NEVER_IN_DRUM)
+    used = (job for job in jobs if job.state is not State.RESERVED and job.reason not in _NOT_IN_DRUM)
     for job in sorted(used, key=lambda job: (job.finished_at is None, job.finished_at or 0)):
         found[job.machine] = job
     return {
@@ -116,6 +119,3 @@ def drums(jobs: list[Job] | tuple[Job, ...], now: Instant) -> dict[str, Job]:
         if job.state is not State.CANCELLED
         and (job.state is not State.FAILED or now - (job.finished_at or now) < _FAILED_STAYS_S)
     }
-
-
-_NEVER_IN_DRUM = {Reason.NEVER_LOADED, Reason.LEADER_CANCELLED}

@@ -55,16 +55,8 @@ class Scheduler:
             self._plan_here(situation, QUICK if news else _RECHECK)
         self._collect(situation)
         if self._wanted and self._solving is None:
-            self._wanted = self._outdated = False
-            self._asked_about = self._room.in_state(PLANNED)
-            if self._asked_about:
-                problem, solver = self._problem(situation), self._solver
-                hints, preferences = carried_over([self.plan], problem.grid), situation.site.preferences
-                self._solving = self._beside(
-                    lambda: solver.planner(problem, preferences, solver.effort, hints)
-                )
-                self._solving.add_done_callback(lambda _: self._wake())
-                self._collect(situation)
+            self._ask_solver(situation)
+            self._collect(situation)
 
     def adopt(self, plan: Plan, situation: Situation) -> None:
         self.plan, now = plan, situation.now
@@ -77,23 +69,51 @@ class Scheduler:
                     Event(now, "planned", machine, job.id, spoken(start, now, situation.site.zone))
                 )
 
-    def _problem(self, situation: Situation) -> Problem:
-        return situation.problem(list(self._room.jobs.values()))
+    def _ask_solver(self, situation: Situation) -> None:
+        self._wanted = self._outdated = False
+        self._asked_about = self._room.in_state(PLANNED)
+        if not self._asked_about:
+            return
+        jobs, plan, solver = list(self._room.jobs.values()), self.plan, self._solver
+
+        def solve() -> Plan:
+            problem = situation.problem(jobs)
+            hints = carried_over([plan], problem.grid)
+            return solver.planner(problem, situation.site.preferences, solver.effort, hints)
+
+        self._solving = self._beside(solve)
+        self._solving.add_done_callback(lambda _: self._wake())
 
     def _plan_here(self, situation: Situation, effort: Effort, solved: Plan | None = None) -> None:
         if not self._room.in_state(PLANNED):
             self.plan = None
             return
-        problem = self._problem(situation)
-        hints = carried_over([self.plan, solved], problem.grid)
         try:
-            plan = make_plan(problem, situation.site.preferences, effort, hints)
-        except NoRoom:  # The opening hours were shortened under a job that was already promised.
-            plan = make_plan(replace(problem, opening_hours=()), situation.site.preferences, effort, hints)
+            plan = self._search(situation, effort, solved)
+        except Exception as error:  # The loop must outlive a fault here: it also serves the buttons.
+            self._keep_announced(situation, error)
+            return
         pareto = next((one.pareto for one in (solved, self.plan) if one and one.pareto), ())
         self.adopt(
             replace(plan, pareto=pareto, status="fallback" if self.trouble else plan.status), situation
         )
+
+    def _search(self, situation: Situation, effort: Effort, solved: Plan | None) -> Plan:
+        problem, preferences = situation.problem(list(self._room.jobs.values())), situation.site.preferences
+        hints = carried_over([self.plan, solved], problem.grid)
+        try:
+            return make_plan(problem, preferences, effort, hints)
+        except NoRoom:  # The opening hours were shortened under a job that was already promised.
+            return make_plan(replace(problem, opening_hours=()), preferences, effort, hints)
+
+    def _keep_announced(self, situation: Situation, error: Exception) -> None:
+        """With no plan at all, announced starts stand, and the other jobs start as soon as they may."""
+        if not self.trouble:
+            log.error("Cannot plan", exc_info=error)
+        self.plan, self.trouble = None, f"no plan can be made: {error!r}"
+        for job in self._room.in_state(PLANNED):
+            if job.planned_start is None:
+                self._room.put(replace(job, planned_start=max(job.earliest, situation.now)))
 
     def _collect(self, situation: Situation) -> None:
         if self._solving is None or not self._solving.done():
@@ -101,7 +121,7 @@ class Scheduler:
         solving, self._solving = self._solving, None
         error = solving.exception()
         solved = None if error else solving.result()
-        trouble = solved.solver_trouble if solved else str(error)
+        trouble = solved.solver_trouble if solved else str(error) or repr(error)
         if trouble and not self.trouble:
             log.warning("Planning without the solver: %s", trouble)
         self.trouble = trouble

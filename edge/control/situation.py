@@ -19,6 +19,8 @@ from edge.planning.problem import Placements, Plan, Problem, Shape, Task
 # With no price ever seen, any flat one gives the same plan. This one makes the costs shown look sane.
 _TYPICAL_PRICE = {"SEK": 1.0, "NOK": 1.0, "DKK": 0.75}
 _ROOM_TO_BE_LATE_S = 4 * HOUR
+# A gap may be off by this much, so that a run which began a moment late does not cost the next a slot.
+_LEEWAY_S = 45
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,30 +85,67 @@ class Situation:
                 yield Task(job.id, (f"after {job.id}",), Shape((0.0,)), end - 1, end, started=True)
 
     def _under_way(self, job: Job, grid: Grid) -> Task:
-        load = (job if job.started_at else replace(job, started_at=self.now)).load(self.now)
-        slots = max(grid.ceil(int(load.ends[-1])), 1)
-        shape = Shape(tuple(mean_kw(load, Grid(grid.start, slots)).tolist()))
-        return Task(job.id, (job.machine,), shape, 0, slots, started=True)
+        shape = _on_grid(self._load(job), grid)
+        return Task(job.id, (job.machine,), shape, 0, len(shape), started=True)
+
+    def _load(self, job: Job) -> Series:
+        return (job if job.started_at else replace(job, started_at=self.now)).load(self.now)
 
     def _planned(self, job: Job, leaders: list[Job], grid: Grid) -> Task:
-        min_gap = math.ceil(job.min_gap_s / SLOT)
-        if leaders and all(one.state in UNDER_WAY and (one.expected_end or 0) % SLOT for one in leaders):
-            min_gap = max(min_gap - 1, 0)  # Their last slot is part gap already.
+        """Runs begin with a slot, so that their ends are known, unless they cannot wait for the next."""
+        shape = Shape.quickest(job.profile, SLOT)
+        earliest, deadline = grid.ceil(max(job.earliest, self.now)), grid.floor(job.deadline + _spare_s(job))
+        if job.earliest <= self.now:
+            if job.planned_start is not None and job.planned_start <= self.now:
+                earliest = 0
+            elif self._last_chance(job, grid.time(earliest)):
+                shape = _on_grid(job.profile.load(self.now), grid)
+                earliest, deadline = 0, len(shape)
         choices = [name for name in job.choices if name in self.site.machines and name != job.machine]
         return Task(
             job.id,
             (job.machine, *choices),
-            Shape.quickest(job.profile, SLOT),
-            0 if job.earliest <= self.now else grid.ceil(job.earliest),
-            grid.floor(job.deadline),
+            shape,
+            earliest,
+            deadline,
             tuple(leader.id for leader in leaders),
-            min_gap,
-            None if job.max_gap_s is None else max(job.max_gap_s // SLOT, min_gap),
+            *self._gaps(job, leaders),
             phases=job.profile.phases or (),
             loaded=job.state is State.WAITING,
             priority=job.priority,
             announced=None if job.planned_start is None else max(grid.floor(job.planned_start), 0),
         )
+
+    def _last_chance(self, job: Job, next_slot: Instant) -> bool:
+        fixed_and_loaded = job.state is State.WAITING and not job.profile.phases
+        return fixed_and_loaded and self.now <= job.deadline - job.profile.duration_s < next_slot
+
+    def _gaps(self, job: Job, leaders: list[Job]) -> tuple[int, int | None]:
+        """In slots from the leaders' last, of which a part may be gap already."""
+        spare_s = [self._spare_after_s(leader) for leader in leaders] or [0]
+        least = math.ceil((job.min_gap_s - _LEEWAY_S - min(spare_s)) / SLOT) if job.min_gap_s else 0
+        least = max(least, 0)
+        if job.max_gap_s is None:
+            return least, None
+        return least, max((job.max_gap_s + _LEEWAY_S - max(spare_s)) // SLOT, least)
+
+    def _spare_after_s(self, leader: Job) -> int:
+        """From its real end to the end of its task. A finished one's task ends before it does."""
+        if leader.state in PLANNED:
+            return _spare_s(leader)
+        if leader.state in UNDER_WAY:
+            return -int(self._load(leader).ends[-1]) % SLOT
+        return -(min(leader.finished_at or self.now, self.now) % SLOT)
+
+
+def _spare_s(job: Job) -> int:
+    """How much of its last slot a run leaves unused."""
+    return 0 if job.profile.phases else -job.profile.duration_s % SLOT
+
+
+def _on_grid(load: Series, grid: Grid) -> Shape:
+    slots = max(grid.ceil(int(load.ends[-1])), 1)
+    return Shape(tuple(mean_kw(load, Grid(grid.start, slots)).tolist()))
 
 
 def carried_over(plans: Iterable[Plan | None], grid: Grid) -> list[Placements]:

@@ -1,5 +1,6 @@
 """What the loop publishes after each tick. Immutable, so any thread may read it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -34,12 +35,17 @@ class MachineView:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`jobs` are the open ones and those that ended within a day. `plan` is None when nothing waits."""
+    """`jobs` are the open ones and those that ended within a day. `plan` is None when nothing waits.
+
+    `price_source` and `co2_source` are the feeds' names, such as `generated`, or None with no feed.
+    """
 
     situation: Situation
     jobs: tuple[Job, ...]
     plan: Plan | None
     faults: tuple[Notice, ...]
+    price_source: str | None = None
+    co2_source: str | None = None
 
     @property
     def site(self) -> Site:
@@ -85,4 +91,5 @@ class Snapshot:
 
     def priced_by_estimate(self, job: Job) -> bool:
         start = job.started_at or job.planned_start or self.now
-        return bool(self.situation.outlook(Grid(start, job.profile.duration_s // SLOT or 1)).estimated.any())
+        run = Grid(start, math.ceil(job.profile.duration_s / SLOT))
+        return bool(self.situation.outlook(run).estimated.any())

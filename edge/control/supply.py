@@ -37,6 +37,7 @@ class Supply:
     ) -> None:
         self._signal, self._feed, self._zone = signal, feed, site.zone
         self._room, self._clock, self._beside, self._wake = room, clock, beside, wake
+        self.source = feed.name if feed else None
         self.error: str | None = None
         self._fetch: Future[Series] | None = None
         self.reset(clock.now())
@@ -44,7 +45,7 @@ class Supply:
     def reset(self, now: Instant) -> None:
         latest = self._room.store.last_value_time(self._signal, now) or now
         self.known = self._room.store.values(
-            self._signal, latest - HISTORY_DAYS * DAY, now + _DAYS_AHEAD * DAY
+            self._signal, latest - HISTORY_DAYS * DAY, now + _DAYS_AHEAD * DAY, self.source
         )
         self._fetched_s: float | None = None
         self._misses = 0

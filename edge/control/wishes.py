@@ -7,8 +7,8 @@ from edge.control.commands import Next, Wish
 from edge.control.room import drums
 from edge.control.situation import Situation, carried_over
 from edge.domain.errors import Conflict, Refused
-from edge.domain.job import OPEN, PLANNED, Job, State
-from edge.domain.site import PROGRAM_JOIN, Site
+from edge.domain.job import OPEN, Job, State
+from edge.domain.site import PROGRAM_JOIN, Rules, Site
 from edge.domain.time import DAY, MINUTE, Instant, spoken
 from edge.planning.layout import NoRoom
 from edge.planning.planner import make_plan
@@ -21,11 +21,8 @@ FURTHEST_DAYS = 7
 def chain(wish: Wish, origin: str, site: Site, now: Instant, new_id: Callable[[], str]) -> list[Job]:
     """One job for each run. Only the first is loaded."""
     if wish.machine not in site.machines:
-        known = ", ".join(site.machines)
-        raise Refused(
-            "There is no machine %(machine)s. Choose one of %(known)s.", machine=wish.machine, known=known
-        )
-    first, rules = Next(machine=wish.machine, program=wish.program), site.rules
+        raise _no_such_machine(wish.machine, site)
+    first = Next(machine=wish.machine, program=wish.program)
     jobs: list[Job] = []
     for step in _merged([first] * wish.runs + list(wish.then), wish.runs, site):
         machines = _machines_for(step, site)
@@ -42,15 +39,9 @@ def chain(wish: Wish, origin: str, site: Site, now: Instant, new_id: Callable[[]
             priority=site.machines[machines[0]].priority,
         )
         if jobs:
-            least = rules.carry_minutes if step.min_gap_minutes is None else step.min_gap_minutes
-            most = max(rules.max_gap_minutes, least) if step.max_gap_minutes is None else step.max_gap_minutes
-            if step.min_gap_minutes is None:
-                least = min(least, most)
-            elif most < least:
-                raise Refused("The longest gap is shorter than the least gap.")
-            max_gap_s = None if step is first else most * MINUTE
-            links = {"after": (jobs[-1].id,), "min_gap_s": least * MINUTE, "max_gap_s": max_gap_s}
-            job = replace(job, state=State.RESERVED, choices=machines, **links)  # type: ignore[arg-type]
+            least_s, most_s = _gaps_s(step, site.rules)
+            job = replace(job, state=State.RESERVED, choices=machines, after=(jobs[-1].id,))
+            job = replace(job, min_gap_s=least_s, max_gap_s=None if step is first else most_s)
         jobs.append(job)
     return jobs
 
@@ -60,12 +51,14 @@ def admit(
 ) -> tuple[list[Job], Plan | None]:
     """The jobs as they are to be stored, and a plan in which they and all the others are on time."""
     site, now, first = situation.site, situation.now, jobs[0]
-    taken = drums(list(others), now).get(first.machine)
+    taken = drums(others, now).get(first.machine)
     if taken and taken.state in OPEN:
         raise Conflict(
             "%(machine)s is taken. Choose another machine.", machine=site.machine_name(first.machine)
         )
     if at_once:
+        if first.earliest > now:
+            raise Refused("A start that is to wait needs a time to be ready by.")
         return _at_once(jobs, now), None
     if first.deadline > now + FURTHEST_DAYS * DAY or first.earliest > now + FURTHEST_DAYS * DAY:
         raise Refused("That is too far ahead. Choose a time within %(days)s days.", days=FURTHEST_DAYS)
@@ -74,17 +67,21 @@ def admit(
         trial = make_plan(problem, site.preferences, QUICK, carried_over([plan], problem.grid))
     except NoRoom:
         raise Refused("That program is longer than the room is open.") from None
-    ready = max(trial.start(jobs[-1].id), now) + jobs[-1].profile.duration_s
-    if ready > first.deadline:
-        raise Refused(
-            "It cannot be ready before %(time)s. Choose a later time.", time=spoken(ready, now, site.zone)
-        )
-    were_late = set(plan.late) if plan else set()
-    if any(job.id in trial.late and job.id not in were_late for job in others if job.state in PLANNED):
+    if jobs[-1].id in trial.late:
+        ready = spoken(trial.end(jobs[-1].id), now, site.zone)
+        raise Refused("It cannot be ready before %(time)s. Choose a later time.", time=ready)
+    let_down, own = _let_down(trial) - _let_down(plan), {job.id for job in jobs}
+    if any(name not in own for _, name in let_down):
         raise Conflict("That would make a neighbour's laundry late. Choose another machine or a later time.")
-    if any(c.rule == "gap" and c.jobs[0] in {job.id for job in jobs} for c in trial.gave_way):
+    if let_down:
         raise Refused("No machine is free soon enough for the next step. Allow a longer gap or a later time.")
     return jobs, trial
+
+
+def _let_down(plan: Plan | None) -> set[tuple[str, str]]:
+    """The promises that a plan breaks, each as its rule and its job."""
+    broken = [one for one in plan.gave_way if one.rule in ("deadline", "gap")] if plan else []
+    return {(one.rule, name) for one in broken for name in one.jobs}
 
 
 def _at_once(jobs: list[Job], now: Instant) -> list[Job]:
@@ -94,6 +91,18 @@ def _at_once(jobs: list[Job], now: Instant) -> list[Job]:
         due += job.min_gap_s + job.profile.duration_s + (5 * MINUTE if timed else 0)
         timed.append(replace(job, earliest=now, deadline=due))
     return timed
+
+
+def _gaps_s(step: Next, rules: Rules) -> tuple[int, int]:
+    """The least and the longest wait before a step. The house rules give way to what a resident states."""
+    least, most = step.min_gap_minutes, step.max_gap_minutes
+    if least is None:
+        least = rules.carry_minutes if most is None else min(rules.carry_minutes, most)
+    if most is None:
+        most = max(rules.max_gap_minutes, least)
+    if most < least:
+        raise Refused("The longest gap is shorter than the least gap.")
+    return least * MINUTE, most * MINUTE
 
 
 def _merged(steps: list[Next], runs: int, site: Site) -> list[Next]:
@@ -108,14 +117,16 @@ def _merged(steps: list[Next], runs: int, site: Site) -> list[Next]:
     return merged
 
 
+def _no_such_machine(name: str, site: Site) -> Refused:
+    known = ", ".join(site.machines)
+    return Refused("There is no machine %(machine)s. Choose one of %(known)s.", machine=name, known=known)
+
+
 def _machines_for(step: Next, site: Site) -> tuple[str, ...]:
     named = [step.machine] if step.machine in site.machines else []
     machines = named or [name for name, machine in site.machines.items() if machine.kind == step.machine]
     if not machines:
-        known = ", ".join(site.machines)
-        raise Refused(
-            "There is no machine %(machine)s. Choose one of %(known)s.", machine=step.machine, known=known
-        )
+        raise _no_such_machine(step.machine, site)
     parts = step.program.split(PROGRAM_JOIN)
     able = tuple(
         name

@@ -44,6 +44,7 @@ class Reason(StrEnum):
     UNCONFIRMED = "unconfirmed"
     NEVER_STARTED = "never-started"
     NEVER_LOADED = "never-loaded"
+    WITHDRAWN = "withdrawn"  # Cancelled by a person while it was not in the drum.
     LEADER_CANCELLED = "leader-cancelled"
     MACHINE_GONE = "machine-gone"
 

@@ -52,6 +52,8 @@ class Store:
             self._db.enable_wal()
             self._db.execute("PRAGMA synchronous = FULL")
             migrations.apply(self._db)
+            # A button waits for the commit, so another program's lock must not hold that up for long.
+            self._db.execute("PRAGMA busy_timeout = 100")
 
     def close(self) -> None:
         self._db.close()
@@ -84,10 +86,10 @@ class Store:
         )
         return [Event(*row) for row in rows]
 
-    def values(self, signal: Signal, start: Instant, end: Instant) -> Series:
-        rows = self._all(
-            f"SELECT start, [end], value FROM {signal} WHERE start >= ? AND start < ?", start, end
-        )
+    def values(self, signal: Signal, start: Instant, end: Instant, source: str | None = None) -> Series:
+        """Those that begin in the span, from that source or from any."""
+        where = "start >= ? AND start < ? AND source = coalesce(?, source)"
+        rows = self._all(f"SELECT start, [end], value FROM {signal} WHERE {where}", start, end, source)
         return Series.of(Point(*row) for row in rows)
 
     def last_value_time(self, signal: Signal, before: Instant) -> Instant | None:
