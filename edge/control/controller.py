@@ -59,6 +59,7 @@ class Controller:
         self._box = parts.open_box(wake=self.desk.wake, resume=resume)
         self._machines = Machines(site, room, self._box, clock, resume)
         self._clerk = Clerk(room, self._machines, self.scheduler)
+        self._advised = frozenset(name for name, one in parts.wirings.items() if one.driver == "advise")
         self._slot: int | None = None
         self._disk_error: str | None = None
 
@@ -91,7 +92,8 @@ class Controller:
     def _publish(self, situation: Situation) -> None:
         jobs, faults = tuple(self._room.jobs.values()), tuple(self._faults())
         plan = self.scheduler.plan if self._room.in_state(PLANNED) else None
-        self.desk.publish(Snapshot(situation, jobs, plan, faults, self._prices.source, self._co2.source))
+        sources = self._prices.source, self._co2.source
+        self.desk.publish(Snapshot(situation, jobs, plan, faults, *sources, self._advised))
 
     def _read_clock(self) -> Instant:
         now, jump_s = self._time.read()

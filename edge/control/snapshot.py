@@ -19,18 +19,22 @@ _DONE_SHOWS_S = 30 * MINUTE
 class Notice:
     """Something that people should know. `detail` is in English, for a technician."""
 
-    code: Literal["clock", "disk", "estimated", "feed", "solver", "wiring", "gave-way", "tariff"]
+    code: Literal["clock", "disk", "estimated", "feed", "generated", "solver", "wiring", "gave-way", "tariff"]
     detail: str
 
 
 @dataclass(frozen=True)
 class MachineView:
-    """`job` is what is in the drum, and `reserved` what is planned to go into it, soonest first."""
+    """`job` is what is in the drum, and `reserved` what is planned to go into it, soonest first.
+
+    An `advised` machine has no relay: a person presses its start when told to.
+    """
 
     id: str
     state: Literal["free", "waiting", "starting", "running", "done", "failed"]
     job: Job | None
     reserved: tuple[Job, ...]
+    advised: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,7 @@ class Snapshot:
     faults: tuple[Notice, ...]
     price_source: str | None = None
     co2_source: str | None = None
+    advised: frozenset[str] = frozenset()
 
     @property
     def site(self) -> Site:
@@ -79,7 +84,7 @@ class Snapshot:
                 job = None
             state = "free" if job is None else "done" if job.state is State.FINISHED else job.state.value
             coming = tuple(one for one in reserved if one.machine == machine)
-            views[machine] = MachineView(machine, state, job, coming)  # type: ignore[arg-type]
+            views[machine] = MachineView(machine, state, job, coming, machine in self.advised)  # type: ignore[arg-type]
         return views
 
     @cached_property
@@ -87,7 +92,13 @@ class Snapshot:
         gave_way = [Notice("gave-way", one.why) for one in self.plan.gave_way] if self.plan else []
         runs = [job for job in self.jobs if job.state in PLANNED and self.priced_by_estimate(job)]
         estimated = [Notice("estimated", "Some prices are estimated, since they are not known yet.")]
-        return (*self.faults, *(estimated if runs or self.outlook.estimated[0] else []), *gave_way)
+        generated = [Notice("generated", "The prices are generated, not real.")]
+        return (
+            *self.faults,
+            *(generated if self.price_source == "generated" else []),
+            *(estimated if runs or self.outlook.estimated[0] else []),
+            *gave_way,
+        )
 
     def priced_by_estimate(self, job: Job) -> bool:
         start = job.started_at or job.planned_start or self.now

@@ -1,0 +1,60 @@
+"""`laundry run` and `laundry demo`."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from edge.cli.options import FILE, Number
+
+
+@click.command()
+@click.option("--config", type=FILE, required=True, help="The site's TOML file.")
+def run(config: Path) -> None:
+    """Run the controller of a real laundry room."""
+    from edge import app
+    from edge.config import read_config
+
+    with _as_service():
+        app.run(read_config(config))
+
+
+@click.command()
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 picks a free one."
+)
+@click.option("--state-dir", type=FILE, help="Keep the room here, and resume it next time.")
+@click.option(
+    "--speed", type=Number(0.01, 1e6), default=60, show_default=True, help="Simulated seconds a second."
+)
+@click.option(
+    "--pairs", type=click.IntRange(1, 100), default=4, show_default=True, help="Washers, and dryers."
+)
+@click.option("--no-residents", is_flag=True, help="Leave the room empty.")
+@click.option("--prices", type=FILE, help="Use this file's prices, and start the clock on its first day.")
+def demo(
+    port: int, state_dir: Path | None, speed: float, pairs: int, no_residents: bool, prices: Path | None
+) -> None:
+    """Run the controller on simulated machines, with no network."""
+    from edge.demo.world import run_demo
+
+    with _as_service():
+        run_demo(port, state_dir, speed, pairs, not no_residents, prices)
+
+
+@contextmanager
+def _as_service() -> Iterator[None]:
+    from edge.store.store import StoreError
+    from firmware_bridge.box import BoxError
+
+    # The journal stamps each line itself.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(level=logging.INFO, format=stamp + "%(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+    try:
+        yield
+    except (BoxError, StoreError) as error:
+        raise click.ClickException(str(error)) from None

@@ -1,0 +1,128 @@
+"""Judges a plan by the problem alone, sharing nothing with the search or the MILP."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from edge.domain.bill import Bill
+from edge.domain.time import Floats
+from edge.planning.problem import Placement, Placements, Problem, Task
+
+TOLERANCE_KW = 1e-5
+
+
+class BrokenPlan(Exception):
+    """The plan breaks a rule that never gives way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`breaches` are in order of weight: kW-slots over the fuse, lateness, kW-slots over a request.
+
+    They count only what the plan could affect.
+    """
+
+    placements: Placements
+    breaches: tuple[float, float, float]
+    bill: Bill
+    bias_cost: float
+    bias_kg: float
+
+
+def assess(problem: Problem, placements: Placements) -> Outcome:
+    if set(placements) != set(problem.by_id):
+        raise BrokenPlan("it does not start each job exactly once")
+    for task in problem.tasks:
+        _check_task(problem, task, placements)
+    _check_machines(problem, placements)
+
+    net_kw = problem.net_kw(placements)
+    started = {task.id: placements[task.id] for task in problem.tasks if task.started}
+    fixed_kw = problem.net_kw(started, len(net_kw))
+    fuse, request = (
+        float(excess_kw(net_kw, np.maximum(cap_kw, fixed_kw)).sum())
+        for cap_kw in problem.caps_kw(len(net_kw))
+    )
+    movable = [(task, placements[task.id]) for task in problem.tasks if not task.started]
+    lateness = sum(_lateness(problem, task, placements) for task, _ in movable)
+    moves = sum(task.announced not in (None, placed.start) for task, placed in movable)
+    weighted = sum((t.priority - 1) * _energy_cost(problem, p) for t, p in movable if t.priority != 1)
+    return Outcome(
+        placements,
+        (fuse, lateness, request),
+        problem.rates.bill(net_kw),
+        bias_cost=weighted + moves * problem.move_cost,
+        bias_kg=moves * problem.move_kg,
+    )
+
+
+def excess_kw(net_kw: Floats, cap_kw: Floats) -> Floats:
+    return np.where(net_kw > cap_kw + TOLERANCE_KW, net_kw - cap_kw, 0.0)
+
+
+def gap_overruns(task: Task, placements: Placements) -> dict[str, int]:
+    """By how many slots the task starts too long after each of those it follows."""
+    if task.max_gap is None:
+        return {}
+    over = {name: placements[task.id].start - placements[name].end - task.max_gap for name in task.after}
+    return {name: slots for name, slots in over.items() if slots > 0}
+
+
+def _lateness(problem: Problem, task: Task, placements: Placements) -> float:
+    overdue = problem.overdue(task, np.array([placements[task.id].end]))
+    return float(overdue[0]) + sum(gap_overruns(task, placements).values())
+
+
+def _energy_cost(problem: Problem, placed: Placement) -> float:
+    slots = problem.rates.billed(np.arange(placed.start, placed.end))
+    return float(problem.rates.buy_per_kwh[slots] @ placed.shape.kw) * problem.grid.slot_hours
+
+
+def _check_task(problem: Problem, task: Task, placements: Placements) -> None:
+    placed = placements[task.id]
+    if placed.machine not in task.machines:
+        raise BrokenPlan(f"{task.id} is on the wrong machine")
+    if task.started:
+        if placed.start != task.earliest or placed.shape != task.shape:
+            raise BrokenPlan(f"{task.id} is running, and cannot be moved")
+        return
+    if placed.start < max(task.earliest, 0):
+        raise BrokenPlan(f"{task.id} starts too early")
+    if any(placed.start < placements[name].end + task.min_gap for name in task.after):
+        raise BrokenPlan(f"{task.id} starts too soon after the job that it follows")
+    if placed.shape != task.shape:
+        _check_phases(problem, task, placed)
+    if problem.opening_hours and not problem.open_slots(placed.end)[placed.start :].all():
+        raise BrokenPlan(f"{task.id} runs while the room is closed")
+
+
+def _check_phases(problem: Problem, task: Task, placed: Placement) -> None:
+    slot_s, kw, end = problem.grid.slot_s, np.array(placed.shape.kw), 0
+    if not task.phases or len(task.phases) != len(placed.shape.phases):
+        raise BrokenPlan(f"{task.id} does not follow its program")
+    for phase, (offset, length) in zip(task.phases, placed.shape.phases, strict=True):
+        drawn_kw = kw[offset : offset + length]
+        if (
+            offset - end not in phase.pauses(slot_s)
+            or kw[end:offset].any()
+            or length not in phase.lengths(slot_s)
+            or abs(drawn_kw.sum() * problem.grid.slot_hours - phase.kwh) > TOLERANCE_KW
+            or drawn_kw.min() < phase.min_kw - TOLERANCE_KW
+            or drawn_kw.max() > (drawn_kw.min() if phase.max_kw is None else phase.max_kw) + TOLERANCE_KW
+        ):
+            raise BrokenPlan(f"a phase of {task.id} leaves its bounds")
+        end = offset + length
+
+
+def _check_machines(problem: Problem, placements: Placements) -> None:
+    """A loaded drum takes its machine from now. Runs that have started are facts, even if they overlap."""
+    spans = defaultdict(list)
+    for task in problem.tasks:
+        placed = placements[task.id]
+        spans[placed.machine].append((0 if task.loaded else placed.start, placed.end, task))
+    for machine, taken in spans.items():
+        for (_, end, first), (start, _, second) in pairwise(sorted(taken, key=lambda span: span[:2])):
+            if start < end and not (first.started and second.started):
+                raise BrokenPlan(f"{first.id} and {second.id} share {machine}")

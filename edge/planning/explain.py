@@ -1,0 +1,78 @@
+"""Says which rules a plan could not keep, and why."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from edge.domain.time import MINUTE, Floats, spoken
+from edge.planning.check import excess_kw, gap_overruns
+from edge.planning.problem import Concession, Placements, Problem, Task
+
+
+def concessions(problem: Problem, placements: Placements) -> tuple[Concession, ...]:
+    net_kw = problem.net_kw(placements)
+    fuse_kw, request_kw = problem.caps_kw(len(net_kw))
+    return (
+        *_over_cap(problem, placements, net_kw, fuse_kw, "fuse"),
+        *(found for task in problem.tasks if not task.started for found in _late(problem, task, placements)),
+        *_over_cap(problem, placements, net_kw, request_kw, "request"),
+    )
+
+
+def _over_cap(
+    problem: Problem, placements: Placements, net_kw: Floats, cap_kw: Floats, rule: Literal["fuse", "request"]
+) -> Iterator[Concession]:
+    over_kw = excess_kw(net_kw, cap_kw)
+    edges = np.flatnonzero(np.diff(over_kw > 0, prepend=False, append=False)).tolist()
+    for first, end in zip(edges[::2], edges[1::2], strict=True):
+        worst = first + int(over_kw[first:end].argmax())
+        there = [t for t in problem.tasks if placements[t.id].start < end and placements[t.id].end > first]
+        jobs = tuple(task.id for task in there if not task.started)
+        if not jobs:
+            cause = "the load that cannot be moved is that high"
+        elif rule == "fuse":
+            cause = f"no start of {_listed(jobs)} stays within it"
+        else:
+            cause = f"keeping it would make {_listed(jobs)} late"
+        cap = "the fuse's" if rule == "fuse" else "the requested"
+        why = f"{net_kw[worst]:.1f} kW is over {cap} {cap_kw[worst]:g} kW: {cause}"
+        yield Concession(rule, problem.grid.time(first), problem.grid.time(end), jobs, why)
+
+
+def _late(problem: Problem, task: Task, placements: Placements) -> Iterator[Concession]:
+    grid, placed = problem.grid, placements[task.id]
+    if placed.end > task.deadline:
+        due, end = grid.time(task.deadline), grid.time(placed.end)
+        why = f"{task.id} ends at {spoken(end, due, problem.zone)}, {(end - due) // MINUTE} min late: "
+        yield Concession("deadline", due, end, (task.id,), why + _cause(problem, task, placements))
+    for name, slots in gap_overruns(task, placements).items():
+        why = (
+            f"{task.id} starts {slots * grid.slot_s // MINUTE} min too long after {name}: no start is sooner"
+        )
+        yield Concession("gap", grid.time(placed.start - slots), grid.time(placed.start), (task.id,), why)
+
+
+def _cause(problem: Problem, task: Task, placements: Placements) -> str:
+    """What stands in the way of the last start that would be on time."""
+    start = task.deadline - len(task.shape)
+    if start < max(task.earliest, 0):
+        return "its window is shorter than its program"
+    if leaders := tuple(name for name in task.after if placements[name].end + task.min_gap > start):
+        return f"it must wait for {_listed(leaders)}"
+    if not problem.open_slots(task.deadline)[start:].all():
+        return "the room is closed"
+    rivals = tuple(
+        name
+        for name, other in placements.items()
+        if name != task.id and other.machine in task.machines and other.end > task.earliest
+        if other.start < task.deadline or problem.by_id[name].loaded
+    )
+    causes = [f"its machine is taken by {_listed(rivals)}"] if rivals else []
+    if np.isfinite(problem.caps_kw(task.deadline)[0]).any():
+        causes.append("the fuse leaves no room sooner")
+    return ", or ".join(causes) or "no start is sooner"
+
+
+def _listed(jobs: tuple[str, ...]) -> str:
+    return ", ".join(jobs[:4]) + (f" and {len(jobs) - 4} more" if len(jobs) > 4 else "")

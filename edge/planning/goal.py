@@ -1,0 +1,57 @@
+"""What makes one plan better than another."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.domain.time import Floats
+from edge.planning.check import Outcome
+from edge.planning.problem import Problem
+
+TIE = 1e-9
+CAP_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Least weighted sum of cost and CO2, within a cap on each."""
+
+    per_cost: float = 1.0
+    per_kg: float = 0.0
+    max_cost: float = math.inf
+    max_kg: float = math.inf
+
+    @classmethod
+    def weighted(cls, problem: Problem, co2_weight: float) -> "Goal":
+        """Paridari et al. 2014, (1) and (2): each signal is divided by its highest value."""
+        top_price = float(np.abs(problem.rates.buy_per_kwh).max()) or 1.0
+        top_kg = float(problem.rates.kg_per_kwh.max()) or 1.0
+        return cls((1 - co2_weight) / top_price, co2_weight / top_kg)
+
+    def value(self, outcome: Outcome) -> float:
+        cost, kg = outcome.bill.cost + outcome.bias_cost, outcome.bill.emission_kg + outcome.bias_kg
+        return self.per_cost * cost + self.per_kg * kg
+
+    def over_caps(self, cost: Floats | float, kg: Floats | float) -> Floats:
+        over_cost, over_kg = cost - self.max_cost - CAP_TOLERANCE, kg - self.max_kg - CAP_TOLERANCE
+        return np.asarray(np.maximum(over_cost, 0) + np.maximum(over_kg, 0))
+
+    def best(self, *outcomes: Outcome) -> Outcome:
+        """Rules first, then the caps, then the value. Ties go to the earlier starts."""
+        ranks = np.array([self._rank(outcome) for outcome in outcomes])
+        return outcomes[first_best(*ranks.T)]
+
+    def _rank(self, outcome: Outcome) -> tuple[float, ...]:
+        over = float(self.over_caps(outcome.bill.cost, outcome.bill.emission_kg))
+        waiting = sum(placed.start + placed.end for placed in outcome.placements.values())
+        return *outcome.breaches, over, self.value(outcome), waiting
+
+
+def first_best(*columns: Floats) -> int:
+    """The first place that is least in the first column, then among those in the second, and so on."""
+    tied = np.arange(len(columns[0]))
+    for column in columns:
+        values = column[tied]
+        tied = tied[values <= values.min() + TIE]
+    return int(tied[0])

@@ -1,0 +1,57 @@
+"""The one time-indexed MILP: the assets' parts, the meter, and something to minimise."""
+
+import math
+
+import pulp
+
+from edge.planning.assets.jobs import Jobs
+from edge.planning.check import Outcome
+from edge.planning.draft import Draft
+from edge.planning.flow import Expression
+from edge.planning.goal import Goal
+from edge.planning.layout import Layout
+from edge.planning.meter import Meter
+from edge.planning.problem import Placements
+
+# CBC's tolerances are absolute, and the gain from a better start can be a millionth of a euro.
+_LARGEST_COEFFICIENT = 1e4
+
+
+class Milp:
+    def __init__(self, layout: Layout, incumbent: Outcome) -> None:
+        self._draft = draft = Draft(layout, strict=not any(incumbent.breaches))
+        self._jobs = Jobs(draft, incumbent.placements)
+        self._meter = meter = Meter(draft)
+        self.lp = draft.lp
+        self.breaches = (meter.fuse_excess, pulp.lpSum(draft.lateness), meter.request_excess)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the model holds every valid plan, so that its optimum is the problem's."""
+        return self._jobs.complete
+
+    def value(self, goal: Goal) -> Expression:
+        cost = self._meter.cost + pulp.lpSum(self._draft.bias_cost)
+        return goal.per_cost * cost + goal.per_kg * (
+            self._meter.emission_kg + pulp.lpSum(self._draft.bias_kg)
+        )
+
+    def keep_caps(self, goal: Goal) -> None:
+        self.cap(self._meter.cost, goal.max_cost)
+        self.cap(self._meter.emission_kg, goal.max_kg)
+
+    def cap(self, expression: Expression, most: float) -> None:
+        if len(expression) and math.isfinite(most):
+            self._draft.require(_scaled(expression - most, 100) <= 1e-5)
+
+    def minimise(self, expression: Expression, incumbent: Placements) -> None:
+        self.lp.setObjective(_scaled(expression - expression.constant, _LARGEST_COEFFICIENT))
+        self._jobs.begin_at(incumbent)
+        self._meter.begin_at(self._draft.problem.net_kw(incumbent))
+
+    def read(self) -> Placements:
+        return self._jobs.read()
+
+
+def _scaled(expression: Expression, largest: float) -> Expression:
+    return expression * (largest / (max(map(abs, expression.values()), default=0.0) or 1.0))

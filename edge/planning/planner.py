@@ -1,0 +1,62 @@
+"""The way in: a problem and an objective become a plan."""
+
+from collections.abc import Callable, Sequence
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edge.domain.bill import Rates
+from edge.domain.series import Series
+from edge.domain.site import Preferences
+from edge.domain.tariff import Tariff
+from edge.domain.time import SLOT, Grid
+from edge.planning.explain import concessions
+from edge.planning.goal import Goal
+from edge.planning.pareto import best_compromise, front
+from edge.planning.problem import Placements, Plan, Problem, Shape, Task
+from edge.planning.solve import Effort, solve
+
+
+def make_plan(
+    problem: Problem,
+    preferences: Preferences,
+    effort: Effort,
+    hints: Sequence[Placements] = (),
+    tick: Callable[[float], None] = lambda share: None,
+) -> Plan:
+    """`hints` are earlier plans to start from. `tick` hears of the share of a front that is done."""
+    points = []
+    if preferences.objective == "balanced" and effort.use_cbc:
+        points = front(problem, effort, hints, tick)
+        solution = best_compromise(points)
+    else:
+        solution = solve(problem, _goal(problem, preferences), effort, hints)
+    placements = solution.outcome.placements
+    return Plan(
+        solution.status,
+        problem.grid,
+        placements,
+        solution.outcome.bill,
+        concessions(problem, placements),
+        pareto=tuple(point.outcome.bill for point in points),
+        solver_trouble=solution.trouble,
+    )
+
+
+def trial_problem() -> Problem:
+    """One job and two prices: enough to see whether the solver works."""
+    zone, grid = ZoneInfo("UTC"), Grid(0, 2)
+    rates = Rates.lay(Tariff(), grid, zone, Series.regular(0, SLOT, [2.0, 1.0]))
+    return Problem(rates, zone, (Task("trial", ("washer",), Shape((1.0,)), 0, 2),), np.zeros(2))
+
+
+def _goal(problem: Problem, preferences: Preferences) -> Goal:
+    match preferences.objective:
+        case "cost":
+            return Goal(1, 0)
+        case "emission":
+            return Goal(0, 1)
+        case "weighted":
+            return Goal.weighted(problem, preferences.co2_weight)
+        case "balanced":  # With no time for a front, equal weights stand in for its compromise.
+            return Goal.weighted(problem, 0.5)

@@ -1,0 +1,167 @@
+"""What the planner is asked, and what it answers. Times are slots of the problem's grid."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edge.domain.bill import Bill, Rates
+from edge.domain.calendar import Calendar, Flags, When, is_open
+from edge.domain.program import Phase, Program
+from edge.domain.tariff import Limit
+from edge.domain.time import HOUR, Floats, Grid, Instant, Ints
+
+Status: TypeAlias = Literal["optimal", "feasible", "fallback"]
+
+# One more late job is worse than any number of late slots, so an impossible job takes no other with it.
+LATE_JOB = 10_000
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A run's power in each slot, and for a program with phases the offset and length of each."""
+
+    kw: tuple[float, ...]
+    phases: tuple[tuple[int, int], ...] = ()
+
+    @classmethod
+    def quickest(cls, program: Program, slot_s: int) -> "Shape":
+        if not program.phases:
+            return cls(tuple(program.profile(slot_s).tolist()))
+        kw: list[float] = []
+        phases = []
+        for phase in program.phases:
+            kw += [0.0] * phase.pauses(slot_s)[0]
+            length = phase.lengths(slot_s)[0]
+            phases.append((len(kw), length))
+            kw += [phase.kwh * HOUR / (length * slot_s)] * length
+        return cls(tuple(kw), tuple(phases))
+
+    def __len__(self) -> int:
+        return len(self.kw)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job as the planner sees it. One that has `started` did so at `earliest`, and stays there."""
+
+    id: str
+    machines: tuple[str, ...]
+    shape: Shape
+    earliest: int
+    deadline: int
+    after: tuple[str, ...] = ()
+    min_gap: int = 0
+    max_gap: int | None = None
+    phases: tuple[Phase, ...] = ()
+    started: bool = False
+    loaded: bool = False
+    priority: float = 1.0
+    announced: int | None = None
+
+
+@dataclass(frozen=True)
+class Placement:
+    machine: str
+    start: int
+    shape: Shape
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.shape)
+
+
+Placements: TypeAlias = Mapping[str, Placement]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`fixed_kw` is the meter's power without the tasks. Moving an announced start costs `move_*`."""
+
+    rates: Rates
+    zone: ZoneInfo
+    tasks: tuple[Task, ...]
+    fixed_kw: Floats
+    fuse_kw: float | None = None
+    limits: tuple[Limit, ...] = ()
+    opening_hours: tuple[When, ...] = ()
+    holidays: str | None = None
+    move_cost: float = 0.0
+    move_kg: float = 0.0
+
+    @property
+    def grid(self) -> Grid:
+        return self.rates.grid
+
+    @cached_property
+    def by_id(self) -> dict[str, Task]:
+        return {task.id: task for task in self.tasks}
+
+    def net_kw(self, placements: Placements, slots: int = 0) -> Floats:
+        """The meter's power, over the grid or further if a run or `slots` reaches further."""
+        net_kw = np.zeros(max(self.grid.slots, slots, *(placed.end for placed in placements.values())))
+        net_kw[: self.grid.slots] = self.fixed_kw
+        for placed in placements.values():
+            net_kw[max(placed.start, 0) : max(placed.end, 0)] += placed.shape.kw[max(-placed.start, 0) :]
+        return net_kw
+
+    def caps_kw(self, slots: int) -> tuple[Floats, Floats]:
+        """What the fuse allows in each slot, and what the grid company asks for."""
+        fuse_kw = np.full(slots, math.inf if self.fuse_kw is None else self.fuse_kw)
+        request_kw = np.full(slots, math.inf)
+        for limit in self.limits:
+            capped = (fuse_kw if limit.kind == "fuse" else request_kw)[
+                self.grid.touched(limit.start, limit.end)
+            ]
+            np.minimum(capped, limit.kw, out=capped)
+        return fuse_kw, request_kw
+
+    def overdue(self, task: Task, ends: Ints) -> Floats:
+        """Lateness for each end. Slots past the grid count a little too, or they would lure by being free."""
+        late = ends - task.deadline
+        return np.where(late > 0, LATE_JOB + late, 0.0) + np.maximum(ends - self.grid.slots, 0)
+
+    def open_slots(self, slots: int) -> Flags:
+        if not self.opening_hours:
+            return np.ones(slots, dtype=bool)
+        times = Grid(self.grid.start, slots, self.grid.slot_s).times()
+        first, last = (Calendar(t, self.zone, self.holidays) for t in (times, times + self.grid.slot_s - 1))
+        return is_open(self.opening_hours, first) & is_open(self.opening_hours, last)
+
+
+@dataclass(frozen=True)
+class Concession:
+    """A rule that the plan could not keep."""
+
+    rule: Literal["fuse", "deadline", "gap", "request"]
+    start: Instant
+    end: Instant
+    jobs: tuple[str, ...]
+    why: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    status: Status
+    grid: Grid
+    placements: Placements
+    bill: Bill
+    gave_way: tuple[Concession, ...] = ()
+    pareto: tuple[Bill, ...] = ()
+    solver_trouble: str | None = None
+
+    @property
+    def late(self) -> list[str]:
+        return [
+            job for concession in self.gave_way if concession.rule == "deadline" for job in concession.jobs
+        ]
+
+    def start(self, job: str) -> Instant:
+        return self.grid.time(self.placements[job].start)
+
+    def end(self, job: str) -> Instant:
+        return self.grid.time(self.placements[job].end)

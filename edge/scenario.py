@@ -1,0 +1,231 @@
+"""A scenario file: a span of time with everything that a plan for it depends on."""
+
+import graphlib
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from edge.domain.bill import NOTHING, Rates
+from edge.domain.calendar import When
+from edge.domain.fields import Currency, Kw, Minutes, Model, Money, Time, Zone
+from edge.domain.program import Program
+from edge.domain.series import Series
+from edge.domain.site import Objective
+from edge.domain.tariff import Incentive, Limit, Span, Tariff
+from edge.domain.time import DAY, MINUTE, Floats, Grid, iso
+from edge.files import read_json, validated
+from edge.planning.problem import Problem, Shape, Task
+
+LIMIT_MB = 20
+MOST_JOBS = 5000
+MOST_DAYS = 62
+LONGEST_WINDOW_DAYS = 7
+
+Name = Annotated[str, Field(min_length=1, max_length=100)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class Values(Model):
+    start: Time
+    step_minutes: int = Field(ge=1, le=366 * 24 * 60)
+    values: tuple[Money, ...] = Field(max_length=600_000)
+
+    @cached_property
+    def series(self) -> Series:
+        return Series.regular(self.start, self.step_minutes * MINUTE, self.values)
+
+
+class ScenarioJob(Model):
+    id: Name
+    machine: Annotated[Names, Field(min_length=1, max_length=500)]
+    program: Annotated[Names, Field(min_length=1, max_length=4)]
+    earliest: Time | None = None
+    deadline: Time
+    after: Annotated[Names, Field(max_length=500)] = ()
+    min_gap_minutes: Minutes = 0
+    max_gap_minutes: Minutes | None = None
+    started: Time | None = None
+    known_at: Time | None = None
+    priority: float = Field(default=1, ge=0, le=1)
+    runs: int = Field(default=1, ge=1, le=100)
+
+    @model_validator(mode="after")
+    def _agrees_with_itself(self) -> Self:
+        if self.max_gap_minutes is not None and self.max_gap_minutes < self.min_gap_minutes:
+            raise ValueError("max_gap_minutes is below min_gap_minutes")
+        if self.started is not None and (len(self.machine) > 1 or self.runs > 1):
+            raise ValueError("a job that has started is one run on one machine")
+        return self
+
+
+class Scenario(Span):
+    notes: Any = None
+    timezone: Zone
+    currency: Currency
+    slot_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 5
+    objective: Objective = "cost"
+    co2_weight: float = Field(default=0.5, ge=0, le=1)
+    tariff: Tariff = Tariff()
+    prices: Values
+    co2: Values | None = None
+    base_load: Values | None = None
+    pv: Values | None = None
+    metered: Values | None = None
+    fuse_kw: Kw | None = None
+    limits: tuple[Limit, ...] = Field(default=(), max_length=2000)
+    incentives: tuple[Incentive, ...] = Field(default=(), max_length=2000)
+    opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
+    programs: dict[Name, Program] = Field(default={}, max_length=MOST_JOBS)
+    jobs: tuple[ScenarioJob, ...] = Field(max_length=MOST_JOBS)
+
+    @cached_property
+    def grid(self) -> Grid:
+        slot_s = self.slot_minutes * MINUTE
+        return Grid(self.start, (self.end - self.start) // slot_s, slot_s)
+
+    @cached_property
+    def runs(self) -> tuple[ScenarioJob, ...]:
+        """The jobs, with "N runs" written out as `id#1` to `id#N`, one after another."""
+        last = {job.id: f"{job.id}#{job.runs}" if job.runs > 1 else job.id for job in self.jobs}
+        runs = []
+        for job in self.jobs:
+            links: dict[str, Any] = {"after": tuple(dict.fromkeys(last[name] for name in job.after))}
+            for number in range(1, job.runs + 1):
+                name = f"{job.id}#{number}" if job.runs > 1 else job.id
+                runs.append(job.model_copy(update={"id": name, "runs": 1, **links}))
+                links = {"after": (name,), "min_gap_minutes": 0, "max_gap_minutes": None}
+        return tuple(runs)
+
+    def program(self, job: ScenarioJob) -> Program:
+        return Program.joined([self.programs[name] for name in job.program])
+
+    def series(self, name: Literal["co2", "base_load", "pv", "metered"]) -> Series:
+        values: Values | None = getattr(self, name)
+        return NOTHING if values is None else values.series
+
+    def fixed_kw(self) -> Floats:
+        load_kw, pv_kw = (np.nan_to_num(self.series(n).at(self.grid.times())) for n in ("base_load", "pv"))
+        return load_kw - pv_kw
+
+    def kinded_limits(self) -> tuple[Limit, ...]:
+        """A limit that names no kind is the fuse if it lasts the whole span, and otherwise a request."""
+        whole = [limit.start <= self.start and limit.end >= self.grid.end for limit in self.limits]
+        return tuple(
+            limit.model_copy(update={"kind": limit.kind or ("fuse" if lasts else "request")})
+            for limit, lasts in zip(self.limits, whole, strict=True)
+        )
+
+    def problem(self) -> Problem:
+        rates = Rates.lay(
+            self.tariff,
+            self.grid,
+            self.timezone,
+            self.prices.series,
+            self.series("co2"),
+            self.series("metered"),
+            self.incentives,
+        )
+        return Problem(
+            rates,
+            self.timezone,
+            tuple(self._tasks()),
+            self.fixed_kw(),
+            self.fuse_kw,
+            self.kinded_limits(),
+            self.opening_hours,
+            self.tariff.holidays,
+        )
+
+    def _tasks(self) -> Iterator[Task]:
+        grid, shapes = self.grid, dict[tuple[str, ...], Shape]()
+        for job in self.runs:
+            program = self.program(job)
+            if job.program not in shapes:
+                shapes[job.program] = Shape.quickest(program, grid.slot_s)
+            earliest = max(grid.ceil(time or grid.start) for time in (job.earliest, job.known_at, grid.start))
+            min_gap = math.ceil(job.min_gap_minutes / self.slot_minutes)
+            max_gap = None if job.max_gap_minutes is None else job.max_gap_minutes // self.slot_minutes
+            yield Task(
+                job.id,
+                tuple(dict.fromkeys(job.machine)),
+                shapes[job.program],
+                earliest if job.started is None else int((job.started - grid.start) / grid.slot_s),
+                grid.floor(job.deadline),
+                job.after,
+                min_gap,
+                None if max_gap is None else max(max_gap, min_gap),
+                phases=program.phases or (),
+                started=job.started is not None,
+                priority=job.priority,
+            )
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        self.tariff.check_currency(self.currency)
+        for check in (self._check_span, self._check_series, self._check_jobs, self._check_order):
+            check()
+        return self
+
+    def _check_span(self) -> None:
+        if self.end - self.start > MOST_DAYS * DAY:
+            raise ValueError(f"end: the span is longer than the limit of {MOST_DAYS} days")
+        if self.grid.slots < 1:
+            raise ValueError("end: the span is shorter than one slot")
+        for index, charge in enumerate(self.tariff.peaks):
+            if charge.interval_minutes % self.slot_minutes:
+                raise ValueError(f"tariff.peaks[{index}].interval_minutes: is not a whole number of slots")
+        for name, program in self.programs.items():
+            if not all(phase.lengths(self.grid.slot_s) for phase in program.phases or ()):
+                raise ValueError(f"programs.{name}: a phase fits no whole number of slots within its bounds")
+
+    def _check_series(self) -> None:
+        for name in ("prices", "co2", "base_load", "pv"):
+            if (values := getattr(self, name)) is not None:
+                missing = self.grid.times()[np.isnan(values.series.at(self.grid.times()))]
+                if len(missing):
+                    raise ValueError(f"{name}: has no value for {iso(int(missing[0]), self.timezone)}")
+        metered = self.series("metered")
+        if len(metered) and metered.starts[-1] >= self.start:
+            raise ValueError("metered: must end by the scenario's start")
+        if len(metered) and metered.starts[0] < self.start - 400 * DAY:
+            raise ValueError("metered: begins more than 400 days before the scenario's start")
+
+    def _check_jobs(self) -> None:
+        if sum(job.runs for job in self.jobs) > MOST_JOBS:
+            raise ValueError(f"jobs: has more than the limit of {MOST_JOBS} runs")
+        ids, seen = {job.id for job in self.jobs}, set[str]()
+        for index, job in enumerate(self.jobs):
+            opens = max(job.earliest or 0, self.start)
+            faults = [
+                f"program: {name!r} is not among the programs"
+                for name in job.program
+                if name not in self.programs
+            ]
+            faults += [f"after: there is no job {name!r}" for name in job.after if name not in ids]
+            names = {job.id, *(f"{job.id}#{number + 1}" for number in range(job.runs) if job.runs > 1)}
+            if names & seen:
+                faults.append(f"id: {min(names & seen)!r} is used twice")
+            if job.started is None and job.deadline - opens > LONGEST_WINDOW_DAYS * DAY:
+                faults.append(f"deadline: the window is longer than the limit of {LONGEST_WINDOW_DAYS} days")
+            if max(opens, job.known_at or 0, job.started or 0) > self.end + LONGEST_WINDOW_DAYS * DAY:
+                faults.append(f"earliest: lies more than {LONGEST_WINDOW_DAYS} days after the scenario's end")
+            if faults:
+                raise ValueError(f"jobs[{index}].{faults[0]}")
+            seen |= names
+
+    def _check_order(self) -> None:
+        try:
+            graphlib.TopologicalSorter({job.id: job.after for job in self.jobs}).prepare()
+        except graphlib.CycleError as error:
+            raise ValueError(
+                f"jobs: `after` goes round in a circle: {' > '.join(error.args[1][:9])}"
+            ) from None
+
+
+def read_scenario(path: Path) -> Scenario:
+    return validated(Scenario, read_json(path, LIMIT_MB), path)

@@ -1,0 +1,73 @@
+"""Whatever stands in CBC's place, a valid plan comes out."""
+
+import os
+import sys
+import tempfile
+from dataclasses import replace
+
+import pytest
+
+from edge.planning.solve import Effort
+from tests.scenarios import EXACT, job, planned, raw, starts
+
+CASE = raw([1, 0.1, 1, 1], [job("w")])
+
+
+def fake_cbc(tmp_path, body):
+    path = tmp_path / "a folder" / "cbc"
+    path.parent.mkdir()
+    path.write_text(f"#!{sys.executable}\nimport os, time\n{body}\n")
+    path.chmod(0o755)
+    return str(path)
+
+
+def answering(values):
+    lines = "".join(f"{n} X{n:07} {value} 0\n" for n, value in enumerate(values))
+    return f"open('plan.sol', 'w').write({'Optimal - objective value 0' + chr(10) + lines!r})"
+
+
+@pytest.mark.parametrize(
+    ("body", "trouble"),
+    [
+        (answering([0.5, 0.5]), "rejected: w has no single start"),
+        (answering([1, 1]), "rejected: w has no single start"),
+        (answering([]), "rejected: w has no single start"),
+        ("open('plan.sol', 'w').close()", "cannot be read"),
+        ("os.abort()", "left no answer"),
+    ],
+)
+def test_a_wrong_answer_is_rejected(tmp_path, body, trouble):
+    plan = planned(CASE, replace(EXACT, cbc_path=fake_cbc(tmp_path, body)))
+    assert (plan.status, starts(plan)) == ("fallback", {"w": "09:00"})
+    assert trouble in plan.solver_trouble
+
+
+def test_a_worse_plan_called_optimal_is_not_believed(tmp_path):
+    plan = planned(CASE, replace(EXACT, cbc_path=fake_cbc(tmp_path, answering([1]))))
+    assert (plan.status, starts(plan)) == ("feasible", {"w": "09:00"})
+
+
+def test_a_solver_that_hangs_is_ended_and_leaves_no_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    cbc = fake_cbc(tmp_path, f"open({str(tmp_path / 'pid')!r}, 'w').write(str(os.getpid()))\ntime.sleep(600)")
+    plan = planned(CASE, Effort(seconds=1.5, cbc_path=cbc))
+    assert (plan.status, starts(plan)) == ("fallback", {"w": "09:00"})
+    with pytest.raises(ProcessLookupError):
+        os.kill(int((tmp_path / "pid").read_text()), 0)
+    assert not list(tmp_path.glob("laundry-*"))
+
+
+@pytest.mark.parametrize("content", [None, b"\x7fELF for another CPU"])
+def test_a_solver_that_cannot_run_is_named(tmp_path, content):
+    path = tmp_path / "cbc"
+    if content:
+        path.write_bytes(content)
+        path.chmod(0o755)
+    plan = planned(CASE, replace(EXACT, cbc_path=str(path)))
+    assert (plan.status, starts(plan)) == ("fallback", {"w": "09:00"})
+    assert f"CBC at {path} cannot be run" in plan.solver_trouble
+
+
+def test_pulps_own_cbc_serves_where_the_system_has_none(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert planned(CASE).status == "optimal"
