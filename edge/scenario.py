@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from edge.domain.bill import NOTHING, Rates
 from edge.domain.calendar import When
 from edge.domain.fields import Currency, Kw, Minutes, Model, Money, Time, Zone
-from edge.domain.program import Program
+from edge.domain.program import LONGEST_MINUTES, Program
 from edge.domain.series import Series
 from edge.domain.site import Objective
 from edge.domain.tariff import Incentive, Limit, Span, Tariff
@@ -25,6 +25,7 @@ LIMIT_MB = 20
 MOST_JOBS = 5000
 MOST_DAYS = 62
 LONGEST_WINDOW_DAYS = 7
+MOST_CELLS = 10_000_000
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
@@ -167,7 +168,13 @@ class Scenario(Span):
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
         self.tariff.check_currency(self.currency)
-        for check in (self._check_span, self._check_series, self._check_jobs, self._check_order):
+        for check in (
+            self._check_span,
+            self._check_series,
+            self._check_jobs,
+            self._check_size,
+            self._check_order,
+        ):
             check()
         return self
 
@@ -217,6 +224,22 @@ class Scenario(Span):
             if faults:
                 raise ValueError(f"jobs[{index}].{faults[0]}")
             seen |= names
+
+    def _check_size(self) -> None:
+        slot_s, cells = self.grid.slot_s, 0
+        for job in self.jobs:
+            window_s = 0 if job.started else max(job.deadline - max(job.earliest or 0, self.start), 0)
+            run_s = sum(self.programs[name].duration_s for name in job.program)
+            if run_s > LONGEST_MINUTES * MINUTE:
+                raise ValueError(
+                    f"jobs: {job.id!r} runs longer than the limit of {LONGEST_MINUTES // 60} hours"
+                )
+            cells += job.runs * (window_s // slot_s + 1) * (run_s // slot_s + 1)
+        if cells > MOST_CELLS:
+            raise ValueError(
+                f"jobs: the slots in each window times the slots in each run come to {cells:,}, past the "
+                f"limit of {MOST_CELLS:,}; use fewer jobs, shorter windows or longer slots"
+            )
 
     def _check_order(self) -> None:
         try:

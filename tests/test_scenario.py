@@ -29,6 +29,7 @@ GOOD = raw([1] * 4, [job("w")])
         ({"jobs": [job("w", after=["x"])]}, r"jobs\[0\].after: there is no job 'x'"),
         ({"jobs": [job("a", after=["b"]), job("b", after=["a"])]}, "goes round in a circle"),
         ({"jobs": [job("w", 0, 24 * 30)]}, "window is longer than the limit of 7 days"),
+        ({"jobs": [job(f"w{n}", 0, 160) for n in range(4000)]}, "past the limit of 10,000,000"),
         ({"jobs": [job("w")] * (MOST_JOBS + 1)}, "jobs: has more than the limit of 5000"),
     ],
 )

@@ -23,7 +23,7 @@ def plan(
     scenario: Path, as_json: bool, objective: str | None, co2_weight: float | None, time_limit: float
 ) -> None:
     """Plan the jobs of a scenario file, once."""
-    from edge.cli.plan_output import plan_json, print_plan
+    from edge.cli.plan_json import plan_json
     from edge.cli.progress import progress
     from edge.domain.errors import BadInput
     from edge.domain.site import Preferences
@@ -49,4 +49,6 @@ def plan(
     if as_json:
         print_json(plan_json(made, case))
     else:
+        from edge.cli.plan_table import print_plan
+
         print_plan(made, problem, case)

@@ -83,7 +83,7 @@ class PeakMeter:
         if not len(touched):
             return slice(0, 0), np.zeros((len(slots), 0))
         first, count = int(touched.min()), int(touched.max() - touched.min()) + 1
-        cell = np.clip(row - first, 0, count - 1) + count * np.arange(len(slots))[:, None]
+        cell = np.where(share > 0, row - first, 0) + count * np.arange(len(slots))[:, None]
         added = np.bincount(cell.ravel(), (share * kw).ravel(), count * len(slots))
         return slice(first, first + count), added.astype(float).reshape(len(slots), count)
 

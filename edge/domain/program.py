@@ -108,7 +108,7 @@ class Program(Model):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given = {key for key, value in self if value is not None and key != "name"}
+        given = {key for key in Program.model_fields if getattr(self, key) is not None} - {"name"}
         if given not in ({"step_minutes", "kw"}, {"minutes", "kwh"}, {"phases"}):
             raise ValueError("give either step_minutes and kw, or minutes and kwh, or phases")
         if self.phases and (self.phases[0].min_pause_minutes or self.phases[0].max_pause_minutes):

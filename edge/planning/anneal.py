@@ -22,6 +22,7 @@ _MOVES_A_ROUND = 16
 _PENALTY = (1e9, 1e3, 1e2)
 _LONGEST_CHAIN = 4
 _NOISE = 4096
+_MOST_NEIGHBOURS = 400
 
 
 class Annealer:
@@ -188,10 +189,12 @@ def _band(leader: Item, follower: Item, per_late: float) -> tuple[Ints, Floats]:
 
 
 def _neighbours(items: list[Item]) -> dict[Item, list[Item]]:
-    """For each item, those whose windows overlap its own."""
+    """For each item, those whose windows overlap its own, thinned where there are very many."""
     firsts = np.array([item.first for item in items])
     ends = np.array([item.last + item.length for item in items])
-    return {
-        item: [items[i] for i in np.flatnonzero((firsts < ends[place]) & (ends > firsts[place])).tolist()]
-        for place, item in enumerate(items)
-    }
+    near = {}
+    for place, item in enumerate(items):
+        overlapping = np.flatnonzero((firsts < ends[place]) & (ends > firsts[place]))
+        stride = len(overlapping) // _MOST_NEIGHBOURS + 1
+        near[item] = [items[index] for index in overlapping[place % stride :: stride].tolist()]
+    return near

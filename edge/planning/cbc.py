@@ -17,7 +17,8 @@ from typing import Any
 
 import pulp
 
-_GRACE_S = 0.25
+_GRACE_S = 0.15
+_LEAST_BUSY = 0.2
 
 
 class SolverError(Exception):
@@ -43,7 +44,7 @@ class Cbc:
         nodes: int | None = None,
         meanwhile: Callable[[Callable[[], bool]], None] | None = None,
     ) -> Answer:
-        """Starts from the variables' values, and leaves the answer in them.
+        """Starts from the variables' values, if they have any, and leaves the answer in them.
 
         `deadline` is on the monotonic clock. `meanwhile` may use the wait, and is told how to see its end.
         """
@@ -52,9 +53,12 @@ class Cbc:
         try:
             with tempfile.TemporaryDirectory(prefix="laundry-") as folder:
                 variables, *names, _ = lp.writeMPS(f"{folder}/plan.mps", rename=True)
-                files.writesol(f"{folder}/start.sol", lp, variables, *names)
+                if warm := any(variable.varValue for variable in variables):
+                    files.writesol(f"{folder}/start.sol", lp, variables, *names)
                 seconds = max(deadline - time.monotonic(), 0.05)
-                _run([str(Path(program).absolute()), *_arguments(seconds, nodes)], folder, seconds, meanwhile)
+                command = [str(Path(program).absolute()), *_arguments(warm, seconds, nodes)]
+                if not _run(command, folder, seconds, meanwhile):
+                    return Answer.NONE
                 _, values, *_, found = files.readsol_MPS(f"{folder}/plan.sol", lp, variables, *names)
         except OSError as error:
             cause = "it left no answer" if str(error.filename).endswith("plan.sol") else error.strerror
@@ -67,18 +71,20 @@ class Cbc:
         return answers.get(found, Answer.NONE)
 
 
-def _arguments(seconds: float, nodes: int | None) -> list[str]:
-    limits = ["-timeMode", "elapsed", "-seconds", f"{0.9 * seconds:.2f}"]
+def _arguments(warm: bool, seconds: float, nodes: int | None) -> list[str]:
+    limits = ["-timeMode", "elapsed", "-seconds", f"{0.85 * seconds:.2f}"]
     if nodes is not None:
         limits += ["-maxNodes", str(nodes)]
     gaps = ["-ratioGap", "0", "-allowableGap", "1e-4"]
-    return ["plan.mps", "-mipstart", "start.sol", *limits, *gaps, "-solve", "-solution", "plan.sol"]
+    start = ["-mipstart", "start.sol"] if warm else []
+    return ["plan.mps", *start, *limits, *gaps, "-solve", "-solution", "plan.sol"]
 
 
 def _run(
     command: list[str], folder: str, seconds: float, meanwhile: Callable[[Callable[[], bool]], None] | None
-) -> None:
-    deadline, quiet = time.monotonic() + seconds + _GRACE_S, subprocess.DEVNULL
+) -> bool:
+    """Whether it ended by itself. To be still at work at the deadline is no fault; to be asleep is."""
+    deadline, quiet, used_s = time.monotonic() + seconds + _GRACE_S, subprocess.DEVNULL, _children_cpu_s()
     child = subprocess.Popen(command, cwd=folder, stdin=quiet, stdout=quiet, stderr=quiet, process_group=0)
     try:
         with contextlib.suppress(OSError):
@@ -86,11 +92,17 @@ def _run(
             resource.prlimit(child.pid, resource.RLIMIT_CPU, (math.ceil(seconds) + 2,) * 2)
         if meanwhile:
             meanwhile(lambda: child.poll() is not None)
-        while child.poll() is None:
-            if time.monotonic() > deadline:
-                raise SolverError(f"CBC gave no answer in {seconds:.1f} s, and was stopped")
+        while child.poll() is None and time.monotonic() < deadline:
             time.sleep(0.002)
     finally:
-        if child.poll() is None:
+        if overran := child.poll() is None:
             os.killpg(child.pid, signal.SIGKILL)
             child.wait()
+    if overran and _children_cpu_s() - used_s < _LEAST_BUSY * seconds:
+        raise SolverError(f"CBC gave no answer in {seconds:.1f} s, and was stopped")
+    return not overran
+
+
+def _children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

@@ -44,8 +44,10 @@ class Milp:
         if len(expression) and math.isfinite(most):
             self._draft.require(_scaled(expression - most, 100) <= 1e-5)
 
-    def minimise(self, expression: Expression, incumbent: Placements) -> None:
+    def minimise(self, expression: Expression) -> None:
         self.lp.setObjective(_scaled(expression - expression.constant, _LARGEST_COEFFICIENT))
+
+    def begin_at(self, incumbent: Placements) -> None:
         self._jobs.begin_at(incumbent)
         self._meter.begin_at(self._draft.problem.net_kw(incumbent))
 

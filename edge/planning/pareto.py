@@ -1,7 +1,7 @@
 """Cost against CO2 by the augmented epsilon-constraint method. Mazidi et al. 2023, (15) to (18)."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,7 @@ POINTS = 10
 _AUGMENTATION = 1e-3
 
 
-def front(
-    problem: Problem, effort: Effort, hints: Sequence[Placements], tick: Callable[[float], None]
-) -> list[Solution]:
+def front(problem: Problem, effort: Effort, hints: Sequence[Placements]) -> list[Solution]:
     """From the cheapest plan to the cleanest. Each has the worst status of all the solves."""
     found: list[Solution] = []
     deadline, solves = time.monotonic() + effort.seconds, POINTS + 2
@@ -27,7 +25,6 @@ def front(
         known = [goal.best(*(one.outcome for one in found)).placements] if found else hints
         seconds = share_s if effort.nodes is None else effort.seconds
         found.append(solve(problem, goal, replace(effort, seconds=seconds), known))
-        tick(len(found) / solves)
         return found[-1].outcome.bill
 
     # The payoff table: each objective first, and then the other without giving any of it up.
@@ -35,10 +32,11 @@ def front(
     cleanest = best(Goal(1, 0, max_kg=best(Goal(0, 1)).emission_kg))
     range_kg, range_cost = cheapest.emission_kg - cleanest.emission_kg, cleanest.cost - cheapest.cost
     if range_kg > CAP_TOLERANCE and range_cost > 0:
+        last = cheapest
         for max_kg in np.linspace(cheapest.emission_kg, cleanest.emission_kg, POINTS)[1:-1].tolist():
-            if found[-1].outcome.bill.emission_kg > max_kg or len(found) == 4:
+            if last.emission_kg > max_kg:  # If not, the last point is the answer to this cap too.
                 # Rewarding the cap's slack is the same as a small price on CO2.
-                best(Goal(1, _AUGMENTATION * range_cost / range_kg, max_kg=max_kg))
+                last = best(Goal(1, _AUGMENTATION * range_cost / range_kg, max_kg=max_kg))
     worst = max(found, key=lambda one: ["optimal", "feasible", "fallback"].index(one.status))
     return [replace(worst, outcome=one.outcome) for one in _undominated(found)]
 

@@ -1,6 +1,6 @@
 """The way in: a problem and an objective become a plan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,12 +22,11 @@ def make_plan(
     preferences: Preferences,
     effort: Effort,
     hints: Sequence[Placements] = (),
-    tick: Callable[[float], None] = lambda share: None,
 ) -> Plan:
-    """`hints` are earlier plans to start from. `tick` hears of the share of a front that is done."""
+    """`hints` are earlier plans to start from."""
     points = []
     if preferences.objective == "balanced" and effort.use_cbc:
-        points = front(problem, effort, hints, tick)
+        points = front(problem, effort, hints)
         solution = best_compromise(points)
     else:
         solution = solve(problem, _goal(problem, preferences), effort, hints)

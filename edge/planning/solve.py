@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _SEARCH_SHARE = 0.25
 _PROOF_TOLERANCE = 1e-5
+_BINARIES_A_SECOND = 5000
 _REHEAT = 0.15
 
 
@@ -27,12 +28,13 @@ class Effort:
 
     seconds: float = 10.0
     moves_per_job: int = 40
+    sweeps: int = 8
     use_cbc: bool = True
     nodes: int | None = None
     cbc_path: str | None = None
 
 
-QUICK = Effort(moves_per_job=2, use_cbc=False, nodes=0)
+QUICK = Effort(moves_per_job=1, sweeps=1, use_cbc=False, nodes=0)
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,13 @@ class _Attempt:
             return Solution(self._best, "optimal")
         for hint in hints:
             self._offer(hint)
-        if moves := self._effort.moves_per_job * len(self._layout.items):
-            share = _SEARCH_SHARE if self._effort.use_cbc else 0.9
+        effort, choices = self._effort, sum(len(item.slots) for item in self._layout.items)
+        if effort.use_cbc and effort.nodes is None and choices > _BINARIES_A_SECOND * max(effort.seconds, 1):
+            # Only to write the model down would take much of the time.
+            self._search(10**9, self._clock(self._began + 0.85 * effort.seconds), begin=0.0)
+            return Solution(self._best, "feasible")
+        if moves := effort.moves_per_job * len(self._layout.items):
+            share = _SEARCH_SHARE if effort.use_cbc else 0.9
             until = self._began + share * self._effort.seconds
             self._search(moves, self._clock(until), begin=0.0 if moves > 4 * len(self._layout.items) else 0.7)
         if not self._effort.use_cbc:
@@ -86,7 +93,7 @@ class _Attempt:
             self._keep(board)
 
     def _keep(self, board: Board) -> None:
-        polish(board, self._goal, sweeps=8 if self._effort.moves_per_job > QUICK.moves_per_job else 2)
+        polish(board, self._goal, self._effort.sweeps)
         self._best = self._goal.best(self._best, assess(self._problem, board.placements()))
 
     def _search(self, moves: int, progress: Callable[[], float], begin: float) -> None:
@@ -130,7 +137,8 @@ class _Attempt:
             self._search(10**9, lambda: 1.0 if cbc_is_done() else clock(), _REHEAT)
 
         final = deadline == self._deadline
-        milp.minimise(objective, self._best.placements)
+        milp.minimise(objective)
+        milp.begin_at(self._best.placements)
         nodes = self._effort.nodes
         answer = Cbc(self._effort.cbc_path).solve(
             milp.lp, deadline, nodes, search_meanwhile if nodes is None else None

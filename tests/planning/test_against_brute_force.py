@@ -130,7 +130,7 @@ def test_the_models_objective_equals_the_bill(form, objective):
     layout = Layout(problem)
     milp = Milp(layout, assess(problem, layout.soonest))
     value = milp.value(goal)
-    milp.minimise(value, layout.soonest)
+    milp.minimise(value)
     assert Cbc().solve(milp.lp, time.monotonic() + 60) is Answer.PROVEN
     assert pulp.value(value) == pytest.approx(goal.value(assess(problem, milp.read())), abs=1e-5)
 

@@ -1,8 +1,13 @@
 """Jobs in the MILP: one binary for each allowed start. Mazidi et al. 2023, (1) and (10) to (13)."""
 
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
+import pulp
 
 from edge.domain.calendar import Flags
 from edge.planning.assets.phases import PhasedRun
@@ -40,8 +45,13 @@ class Jobs:
                 self._runs[task.id] = PhasedRun(draft, item, machines[0], busy[machines[0]])
             else:
                 self._runs[task.id] = _RigidRun(draft, item, {name: busy[name] for name in machines})
+        # Rows for each slot make the relaxation nearly whole, but not where a peak charge spreads it.
+        self._by_slot = not draft.problem.rates.meters and choices <= _MOST_MACHINE_CHOICES
         for item in layout.items:
-            self._follow(draft, item)
+            for leader in item.leaders:
+                self._follow(draft, leader, item, item.task.min_gap, item.task.max_gap)
+        for first, second in _twins(layout.items, incumbent):
+            self._follow(draft, first, second, 0, None)
         self._one_at_a_time(draft)
 
     def begin_at(self, placements: Placements) -> None:
@@ -56,14 +66,18 @@ class Jobs:
             placements[name] = placed
         return placements
 
-    def _follow(self, draft: Draft, item: Item) -> None:
-        for leader in item.leaders:
-            gap = self._runs[item.task.id].start - self._runs[leader.task.id].end
-            draft.require(gap >= item.task.min_gap)
-            if item.task.max_gap is not None:
-                overrun = 0 if draft.strict else draft.amount()
-                draft.lateness.append(overrun)
-                draft.require(gap - overrun <= item.task.max_gap)
+    def _follow(self, draft: Draft, leader: Item, item: Item, min_gap: int, max_gap: int | None) -> None:
+        first, second = self._runs[leader.task.id], self._runs[item.task.id]
+        if self._by_slot and isinstance(first, _RigidRun) and isinstance(second, _RigidRun):
+            # By each slot, no more of the follower has begun than of the leader, long enough before.
+            lead = leader.length + min_gap
+            for slot in range(item.first, min(item.last, leader.last + lead)):
+                draft.require(second.begun_by(draft, slot) <= first.begun_by(draft, slot - lead))
+        draft.require(second.start - first.end >= min_gap)
+        if max_gap is not None:
+            overrun = 0 if draft.strict else draft.amount()
+            draft.lateness.append(overrun)
+            draft.require(second.start - first.end - overrun <= max_gap)
 
     @staticmethod
     def _one_at_a_time(draft: Draft) -> None:
@@ -74,6 +88,16 @@ class Jobs:
                     users[item.takes(item.first).start : item.last + item.length] += 1
             for taken in use.by_slot(users > 1).values():
                 draft.require(taken <= 1)
+
+
+def _twins(items: list[Item], incumbent: Placements) -> Iterator[tuple[Item, Item]]:
+    """Jobs on one machine that differ only in name. Fixing their order spares CBC every mirror image."""
+    alike = defaultdict(list)
+    for item in sorted(items, key=lambda item: incumbent[item.task.id].start):
+        if len(item.task.machines) == 1 and item.shares_machine:
+            alike[replace(item.task, id=""), frozenset(item.followers)].append(item)
+    for group in alike.values():
+        yield from pairwise(group)
 
 
 class _RigidRun:
@@ -88,6 +112,7 @@ class _RigidRun:
         self._binaries = binaries = draft.one_of(len(self._options))
         starts = np.array([start for _, start in self._options])
         index = starts - item.first
+        self._first, self._begun = item.first, list[Expression]()
         self.start = weighted_sum(binaries, starts)
         self.end = self.start + item.length
         draft.power_kw.add(binaries, item.slots[index], item.kw)
@@ -97,6 +122,19 @@ class _RigidRun:
         if item.shares_machine:
             for binary, (machine, start) in zip(binaries, self._options, strict=True):
                 draft.machine_use[machine].add([binary], np.r_[item.takes(start)], 1.0)
+
+    def begun_by(self, draft: Draft, slot: int) -> Expression:
+        """A running sum, so that each row that asks has two terms and not one for each start."""
+        while len(self._begun) <= slot - self._first:
+            start = self._first + len(self._begun)
+            now = [
+                binary
+                for binary, option in zip(self._binaries, self._options, strict=True)
+                if option[1] == start
+            ]
+            self._begun.append(draft.amount(0, 1))
+            draft.require(self._begun[-1] == pulp.lpSum(self._begun[-2:-1] + now))
+        return self._begun[slot - self._first] if slot >= self._first else 0
 
     def begin_at(self, placed: Placement) -> None:
         choose(self._binaries, self._options.index((placed.machine, placed.start)))

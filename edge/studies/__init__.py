@@ -1,0 +1,1 @@
+"""Replays, reports, benchmarks and the papers' experiments."""

@@ -1,0 +1,17 @@
+from edge.studies.bench import planner
+from edge.studies.generated import evening
+
+
+def test_the_same_seed_gives_the_same_case():
+    def facts(seed):
+        return evening(3, seed).model_dump(include={"jobs", "prices", "programs"})
+
+    assert facts(1) == facts(1) != facts(2)
+
+
+def test_the_planners_benchmark_reports_each_case_beside_cbc():
+    figures = list(planner.measure(scale=0.02))
+    savings = [figure for figure in figures if figure.unit == "% saved"]
+    assert len(savings) == 5
+    assert all(figure.value > 0 and "cold CBC" in figure.note for figure in savings)
+    assert {figure.unit for figure in figures} == {"ms", "s", "MB", "% saved"}
