@@ -13,7 +13,7 @@ from edge.domain.fields import Currency, Id, Kw, Label, Model, Zone
 from edge.domain.program import Program
 from edge.domain.site import Machine, Preferences, Rules, Site
 from edge.domain.tariff import Incentive, Limit, Tariff
-from edge.domain.time import SLOT
+from edge.domain.time import MINUTE, SLOT
 from edge.files import read_toml, validated
 from firmware_bridge.box import Wiring
 
@@ -108,6 +108,7 @@ class Config(Model):
         self._check_sources()
         self._check_rules()
         self._check_programs()
+        self._check_phases()
         self._check_fuse()
         self._check_pins()
         return self
@@ -142,6 +143,24 @@ class Config(Model):
                     raise ValueError(
                         f"machines.{name}.programs: {program} is not among the programs ({known})"
                     )
+
+    def _check_phases(self) -> None:
+        for name, program in self.programs.items():
+            for index, phase in enumerate(program.phases or ()):
+                place = f"programs.{name}.phases[{index}]"
+                if steered := phase.model_fields_set & {"max_minutes", "min_kw", "max_kw"}:
+                    raise ValueError(
+                        f"{place}.{min(steered)}: a real machine's phases can only be paused between"
+                    )
+                if phase.minutes * MINUTE % SLOT:
+                    raise ValueError(f"{place}.minutes: must be a multiple of {SLOT // MINUTE}")
+        for name, machine in self.machines.items():
+            phases = [phase for program in machine.programs for phase in self.programs[program].phases or ()]
+            can_pause = machine.wiring.pause_pin is not None and machine.wiring.driver != "advise"
+            if not can_pause and any(phase.pauses(SLOT)[-1] for phase in phases):
+                raise ValueError(
+                    f"machines.{name}.wiring: a program with pauses needs a pause_pin and a relay"
+                )
 
     def _check_fuse(self) -> None:
         for name, program in self.programs.items():

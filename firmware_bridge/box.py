@@ -20,6 +20,7 @@ class Wiring(BaseModel):
     running_pin: Pin | None = None
     running_active_high: bool = False
     led_pin: Pin | None = None
+    pause_pin: Pin | None = None
     confirm_seconds: int = Field(default=60, ge=1, le=3600)
     quiet_seconds: int = Field(default=30, ge=0, le=3600)
 
@@ -65,6 +66,9 @@ class Box(Protocol):
 
     def release(self, machine: str) -> None:
         """Drop a held signal. A pulse ends by itself."""
+
+    def pause(self, machine: str, paused: bool) -> None:
+        """Drive the machine's own pause input, if it is wired."""
 
     def show(self, machine: str, light: Light) -> None: ...
 

@@ -11,7 +11,7 @@ from functools import partial
 from gpiozero import DigitalInputDevice, Factory, OutputDevice
 
 from firmware_bridge.box import BoxError, Light, Wiring
-from firmware_bridge.outputs import Lights, Relay, Timer
+from firmware_bridge.outputs import KeptOutput, Lights, Relay, Timer
 
 BOUNCE_SECONDS = 0.03
 
@@ -45,6 +45,7 @@ class GpioBox:
         self._presses: deque[str] = deque()
         self._running_inputs: dict[str, DigitalInputDevice] = {}
         self._relays: dict[str, Relay] = {}
+        self._pause_lines: dict[str, KeptOutput] = {}
         self._lights = Lights()
         self._opened = ExitStack()
         self._opened.callback(weakref.finalize(self, self._lights.stop))
@@ -53,6 +54,7 @@ class GpioBox:
             for machine in wirings:
                 self._open_running_input(machine, pins)
                 self._open_relay(machine, pins, timer, resumed=machine in resume)
+                self._open_pause_line(machine, pins)
             for machine in wirings:
                 self._open_button(machine, pins)
                 self._open_led(machine, pins)
@@ -80,6 +82,11 @@ class GpioBox:
         if self.wirings[machine].relay_pin is not None:
             with self._reporting(machine, "switch off", "relay_pin"):
                 self._relays[machine].release()
+
+    def pause(self, machine: str, paused: bool) -> None:
+        if machine in self._pause_lines:
+            with self._reporting(machine, "switch", "pause_pin"):
+                self._pause_lines[machine].value = paused
 
     def show(self, machine: str, light: Light) -> None:
         if light is not self.light(machine):
@@ -114,6 +121,18 @@ class GpioBox:
         with self._reporting(machine, "claim", "relay_pin"):
             self._relays[machine] = Relay(wiring, pins(machine), timer, held=held)
             self._on_close(machine, "relay_pin", self._relays[machine].close)
+
+    def _open_pause_line(self, machine: str, pins: Callable[[str], Factory]) -> None:
+        wiring = self.wirings[machine]
+        if wiring.pause_pin is None:
+            return
+        with self._reporting(machine, "claim", "pause_pin"):
+            line = KeptOutput(
+                wiring.pause_pin, active_high=wiring.relay_active_high, pin_factory=pins(machine)
+            )
+            self._pause_lines[machine] = line
+            self._on_close(machine, "pause_pin", line.close)
+            self._opened.callback(self.pause, machine, False)
 
     def _open_button(self, machine: str, pins: Callable[[str], Factory]) -> None:
         if (pin := self.wirings[machine].button_pin) is None:

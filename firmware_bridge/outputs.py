@@ -19,7 +19,7 @@ BEATS_PER_FLIP = {Light.WAITING: 5, Light.ATTENTION: 1}
 log = logging.getLogger(__name__)
 
 
-class _KeptOutput(OutputDevice):  # type: ignore[misc]
+class KeptOutput(OutputDevice):  # type: ignore[misc]
     """An output that stays at its level. gpiozero's own floats when it is closed or collected."""
 
     def close(self) -> None:
@@ -35,7 +35,7 @@ class Relay:
         self._lock = threading.RLock()
         self._pulse_ends_at: float | None = None  # on the monotonic clock
         self._stuck = False
-        self._output = _KeptOutput(
+        self._output = KeptOutput(
             wiring.relay_pin, active_high=wiring.relay_active_high, initial_value=held, pin_factory=pins
         )
 

@@ -56,6 +56,7 @@ class _Machine(BaseModel):
     ends_at: int | None = None
     starts: int = 0
     relay_on: bool = False  # a Pi keeps an output driven after its process dies
+    paused_at: int | None = None
     jammed: bool = False
     next_overrun_seconds: int = 0
 
@@ -117,7 +118,7 @@ class SimulatedRoom:
         with self._lock:
             now = self._now()
             for machine, state in self._machines.items():
-                if state.ends_at is not None and state.ends_at <= now:
+                if state.ends_at is not None and state.ends_at <= now and state.paused_at is None:
                     state.ends_at = None
                     self._publish(machine)
 
@@ -138,7 +139,8 @@ class SimulatedRoom:
             self._publish(machine)
 
     def is_running(self, machine: str) -> bool:
-        return self._machines[machine].ends_at is not None
+        state = self._machines[machine]
+        return state.ends_at is not None and state.paused_at is None
 
     def relay_history(self, machine: str) -> list[bool]:
         """On or off: the level when this room was made, then every change."""
@@ -162,7 +164,19 @@ class SimulatedRoom:
         self._drive_running(machine)
         if relay := wires.get("relay_pin"):
             relay.on_write = partial(self._relay_written, machine)
+        if pause := wires.get("pause_pin"):
+            pause.on_write = partial(self._pause_written, machine)
         return pins
+
+    def _pause_written(self, machine: str, level: bool) -> None:
+        state, paused = self._machines[machine], level == self._wirings[machine].relay_active_high
+        with self._lock:
+            if paused == (state.paused_at is not None):
+                return
+            if state.paused_at is not None and state.ends_at is not None:
+                state.ends_at += self._now() - state.paused_at
+            state.paused_at = self._now() if paused else None
+            self._publish(machine)
 
     def _relay_written(self, machine: str, level: bool) -> None:
         wiring, state = self._wirings[machine], self._machines[machine]

@@ -10,12 +10,12 @@ from edge.domain.errors import BadInput, Refused
 _PATIENCE_S = 15
 
 
-def ask(port: int, path: str) -> dict[str, Any]:
+def ask(port: int, path: str, method: str = "GET", body: object = None) -> dict[str, Any]:
     """The JSON at that path of the API."""
     address = f"http://127.0.0.1:{port}"
     try:
         # A proxy named in the environment cannot reach this computer's loopback.
-        reply = httpx.get(address + path, timeout=_PATIENCE_S, trust_env=False)
+        reply = httpx.request(method, address + path, json=body, timeout=_PATIENCE_S, trust_env=False)
         answer = reply.json()
     except httpx.HTTPError as error:
         raise BadInput(

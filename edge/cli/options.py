@@ -1,11 +1,15 @@
 """Options and output that several subcommands share."""
 
+import functools
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+
+from edge.domain.errors import BadInput
 
 FILE = click.Path(path_type=Path)
 
@@ -22,6 +26,29 @@ class Number(click.FloatRange):
         if math.isnan(number):
             self.fail("nan is not a number.", param, ctx)
         return number
+
+
+def service_port(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command the `port` of the service on this computer."""
+
+    @click.option("--port", type=click.IntRange(1, 65535), help="The service's port, if it is not 8080.")
+    @click.option("--config", type=FILE, help="Take the port from this site's TOML file.")
+    @functools.wraps(command)
+    def with_port(port: int | None, config: Path | None, **others: Any) -> None:
+        if port and config:
+            raise click.UsageError("Give --port or --config, not both.")
+        command(port=port or _configured_port(config), **others)
+
+    return with_port
+
+
+def _configured_port(config: Path | None) -> int:
+    from edge.config import DEFAULT_PORT, read_config
+
+    port = read_config(config).web.port if config else DEFAULT_PORT
+    if port == 0:
+        raise BadInput(f"{config}: web.port: is 0, so the service picks its own; give that one as --port")
+    return port
 
 
 def print_json(data: object) -> None:

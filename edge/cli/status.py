@@ -1,27 +1,21 @@
 """`laundry status`."""
 
 import re
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
 
-from edge.cli.options import FILE, as_json, print_json
-from edge.domain.errors import BadInput
+from edge.cli.options import as_json, print_json, service_port
 
 
 @click.command()
 @as_json
-@click.option("--port", type=click.IntRange(1, 65535), help="The service's port, if it is not 8080.")
-@click.option("--config", type=FILE, help="Take the port from this site's TOML file.")
-def status(as_json: bool, port: int | None, config: Path | None) -> None:
+@service_port
+def status(as_json: bool, port: int) -> None:
     """Show what the machines are doing."""
     from edge.cli.client import ask
 
-    if port and config:
-        raise click.UsageError("Give --port or --config, not both.")
-    port = port or _configured_port(config)
     # A stalled loop still has a last state, which must not pass for the present one.
     ask(port, "/healthz")
     state = ask(port, "/api/v1/state")
@@ -29,15 +23,6 @@ def status(as_json: bool, port: int | None, config: Path | None) -> None:
         print_json(state)
     else:
         _show(state)
-
-
-def _configured_port(config: Path | None) -> int:
-    from edge.config import DEFAULT_PORT, read_config
-
-    port = read_config(config).web.port if config else DEFAULT_PORT
-    if port == 0:
-        raise BadInput(f"{config}: web.port: is 0, so the service picks its own; give that one as --port")
-    return port
 
 
 def _show(state: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """Carries out commands: what each may do to a job in each state."""
 
-from edge.control.commands import Cancel, Command, Confirm, Load, Request, Schedule, Start
+from edge.control.commands import Cancel, Command, Confirm, Impose, Lift, Load, Request, Schedule, Start
 from edge.control.machines import Machines
 from edge.control.room import Room
 from edge.control.scheduler import Scheduler
@@ -36,6 +36,13 @@ class Clerk:
                 return self._confirm(self._room.get(command.job), situation)
             case Cancel():
                 return self._cancel(self._room.get(command.job), situation)
+            case Impose():
+                orders = self._room.orders.adding(command.order, situation.now)
+                self._room.order(orders, situation.now, command.order.model_dump_json(exclude_none=True))
+            case Lift():
+                orders = self._room.orders.model_copy(update={"limits": (), "incentives": ()})
+                self._room.order(orders, situation.now, "limits and incentives cleared")
+        return None
 
     def _request(self, request: Request, situation: Situation) -> Job:
         room, now, at_once = self._room, situation.now, request.wish.deadline is None

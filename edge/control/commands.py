@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from edge.domain.fields import Minutes, Model, Time
 from edge.domain.job import Job
+from edge.domain.tariff import Incentive, Limit
 
 Name = Annotated[str, Field(max_length=100)]
 
@@ -72,4 +73,14 @@ class Cancel:
     job: str
 
 
-Command: TypeAlias = Request | Schedule | Load | Start | Confirm | Cancel
+@dataclass(frozen=True)
+class Impose:
+    order: Limit | Incentive
+
+
+@dataclass(frozen=True)
+class Lift:
+    """Removes every limit and incentive that is not from the site's file."""
+
+
+Command: TypeAlias = Request | Schedule | Load | Start | Confirm | Cancel | Impose | Lift

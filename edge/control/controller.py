@@ -11,6 +11,7 @@ from edge.control.clerk import Clerk
 from edge.control.desk import Desk, Reply
 from edge.control.machines import Machines, may_be_running
 from edge.control.metering import Metering
+from edge.control.pauses import as_planned
 from edge.control.room import Room
 from edge.control.scheduler import Scheduler, Solver
 from edge.control.situation import Situation
@@ -76,8 +77,8 @@ class Controller:
         new_slot = self._begin_slot(now)
         self._prices.update(now)
         self._co2.update(now)
-        situation = Situation(self.site, now, self._prices.known, self._co2.known, self._metering.load_kw)
-        answers = list(self._take_commands(situation))
+        answers = list(self._take_commands(now))
+        situation = self._situation(now)
         self._release_unloaded(now)
         self.scheduler.update(situation, new_slot)
         self._save()
@@ -89,11 +90,15 @@ class Controller:
         for reply, job in replies:
             reply.set_result(job)
 
+    def _situation(self, now: Instant) -> Situation:
+        site = self._room.orders.applied(self.site)
+        return Situation(site, now, self._prices.known, self._co2.known, self._metering.load_kw)
+
     def _publish(self, situation: Situation) -> None:
         jobs, faults = tuple(self._room.jobs.values()), tuple(self._faults())
         plan = self.scheduler.plan if self._room.in_state(PLANNED) else None
         sources = self._prices.source, self._co2.source
-        self.desk.publish(Snapshot(situation, jobs, plan, faults, *sources, self._advised))
+        self.desk.publish(Snapshot(situation, jobs, plan, faults, *sources, self._advised, self._room.orders))
 
     def _read_clock(self) -> Instant:
         now, jump_s = self._time.read()
@@ -115,11 +120,11 @@ class Controller:
             self._room.unsaved.memory["last_tick"] = now
         return True
 
-    def _take_commands(self, situation: Situation) -> Iterator[tuple[Reply, Job | None]]:
+    def _take_commands(self, now: Instant) -> Iterator[tuple[Reply, Job | None]]:
         for command, reply in self.desk.take():
             try:
-                with self._commit_then_act(situation.now):
-                    job = self._clerk.carry_out(command, situation, self._time.trusted)
+                with self._commit_then_act(now):
+                    job = self._clerk.carry_out(command, self._situation(now), self._time.trusted)
             except Refused as refusal:
                 reply.set_exception(refusal)
             except Exception:
@@ -147,10 +152,16 @@ class Controller:
             if job.state is State.WAITING and job.planned_start is not None and job.planned_start <= now:
                 try:
                     with self._commit_then_act(now):
-                        self._machines.start(job, now, "the plan")
+                        self._machines.start(self._with_planned_pauses(job), now, "the plan")
                 except Unavailable:
                     return
                 self.desk.wake()
+
+    def _with_planned_pauses(self, job: Job) -> Job:
+        plan = self.scheduler.plan
+        if not (plan and job.profile.phases):
+            return job
+        return replace(job, profile=as_planned(job.profile, plan.placements[job.id].shape, plan.grid.slot_s))
 
     def _release_unloaded(self, now: Instant) -> None:
         """A reservation that nobody comes to load is given back to the neighbours."""

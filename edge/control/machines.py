@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
+from edge.control.pauses import cut_short, has_pause_ahead, is_paused
 from edge.control.room import Room
 from edge.domain.job import OPEN, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.site import Site
@@ -64,6 +65,7 @@ class Machines:
         self._held = set(held)
         self._start_at_s: dict[str, float] = {}
         self._refused: set[str] = set()
+        self._paused: set[str] = set()
         self._seen_running: set[str] = set()
         self._quiet_s: dict[str, float] = {}
         self._timed_here: set[str] = set()
@@ -76,7 +78,7 @@ class Machines:
             running, job = self._running(machine), drums.get(machine)
             if job and job.state is State.FINISHED:
                 job = None
-            if (running or job) and machine not in self._start_at_s:
+            if (running or job) and machine not in self._start_at_s and machine not in self._paused:
                 job = self._follow(machine, job, running, now)
             if machine in pressed:
                 self._pressed(machine, job, running, now)
@@ -108,6 +110,7 @@ class Machines:
             elif machine in self._start_at_s or not (job and _needs_line(job, wiring, now)):
                 self._held.discard(machine)
                 self._guarded(self._box.release, machine)
+            self._pause(machine, bool(job and is_paused(job, now)))
             self._guarded(self._box.show, machine, _LIGHTS.get(job.state, Light.OFF) if job else Light.OFF)
 
     def clock_jumped(self, by_s: int) -> None:
@@ -175,6 +178,10 @@ class Machines:
 
     def _pressed(self, machine: str, job: Job | None, running: bool | None, now: Instant) -> None:
         self._room.record(Event(now, "button", machine, job.id if job else None))
+        if job and job.state is State.RUNNING and has_pause_ahead(job, now):
+            self._room.put(replace(job, profile=cut_short(job, now)))
+            self._room.news = True
+            return
         if running or (machine in self._started_s and self._since_start_s(machine) < _REPEAT_S):
             return
         if job and job.state is State.RUNNING and machine in self._held:
@@ -215,6 +222,11 @@ class Machines:
             self._refused.add(machine)
         elif wiring.driver != "pulse":
             self._held.add(machine)
+
+    def _pause(self, machine: str, paused: bool) -> None:
+        if paused != (machine in self._paused) and self._guarded(self._box.pause, machine, paused):
+            self._paused ^= {machine}
+            self._quiet_s.pop(machine, None)
 
     def _since_start_s(self, machine: str) -> float:
         return self._clock.monotonic() - self._started_s.get(machine, self._opened_s)

@@ -7,6 +7,7 @@ from typing import Any
 
 from edge.domain.errors import NotFound
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
+from edge.domain.orders import Orders
 from edge.domain.time import DAY, HOUR, MINUTE, Instant
 from edge.store.store import Changes, Store
 
@@ -25,6 +26,7 @@ class Room:
         self.jobs = {job.id: job for job in store.jobs_since(now - DAY)}
         leaders = {name for job in self.jobs.values() for name in job.after} - set(self.jobs)
         self.jobs |= {job.id: job for name in sorted(leaders) if (job := store.job(name))}
+        self.orders = Orders.model_validate(store.recall("orders") or {})
         self.unsaved = Changes()
         self.news = True
         self._count = store.job_count()
@@ -76,6 +78,11 @@ class Room:
                 self.cancel(follower, now, Reason.LEADER_CANCELLED)
         return cancelled
 
+    def order(self, orders: Orders, now: Instant, detail: str) -> None:
+        self.orders, self.news = orders, True
+        self.unsaved.memory["orders"] = orders.model_dump(mode="json")
+        self.record(Event(now, "orders", detail=detail))
+
     def record(self, event: Event) -> None:
         self.unsaved.events.append(event)
 
@@ -90,15 +97,17 @@ class Room:
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
         """What is done inside is on disk afterwards, or else undone."""
-        before = self.jobs.copy(), self.unsaved.copy(), self._count
+        before = self.jobs.copy(), self.orders, self.unsaved.copy(), self._count
         try:
             yield
             self.save()
         except BaseException:
-            self.jobs, self.unsaved, self._count = before
+            self.jobs, self.orders, self.unsaved, self._count = before
             raise
 
     def forget_old(self, now: Instant) -> None:
+        # An incentive that has ended still prices the runs that it covered, until they are in the ledger.
+        self.orders = self.orders.without_those_ended_by(now - DAY)
         followed = {name for job in self.in_state(OPEN) for name in job.after}
         self.jobs = {
             name: job

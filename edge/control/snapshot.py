@@ -1,15 +1,17 @@
 """What the loop publishes after each tick. Immutable, so any thread may read it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 from edge.control.room import drums
 from edge.control.situation import Outlook, Situation
 from edge.domain.job import PLANNED, Job, State
+from edge.domain.orders import Orders
+from edge.domain.presets import PRESETS
 from edge.domain.site import Site
-from edge.domain.time import DAY, MINUTE, SLOT, Grid, Instant
+from edge.domain.time import DAY, MINUTE, SLOT, Grid, Instant, local
 from edge.planning.problem import Plan
 
 _DONE_SHOWS_S = 30 * MINUTE
@@ -51,6 +53,7 @@ class Snapshot:
     price_source: str | None = None
     co2_source: str | None = None
     advised: frozenset[str] = frozenset()
+    orders: Orders = field(default_factory=Orders)
 
     @property
     def site(self) -> Site:
@@ -98,7 +101,17 @@ class Snapshot:
             *(generated if self.price_source == "generated" else []),
             *(estimated if runs or self.outlook.estimated[0] else []),
             *gave_way,
+            *self._outdated_tariff(),
         )
+
+    def _outdated_tariff(self) -> list[Notice]:
+        name = self.site.tariff.preset
+        last_day = PRESETS[name].last_day if name and not self.site.simulated else None
+        if last_day is None or local(self.now, self.site.zone).date() <= last_day:
+            return []
+        return [
+            Notice("tariff", f"The preset {name} held until {last_day}. Write the tariff from your invoice.")
+        ]
 
     def priced_by_estimate(self, job: Job) -> bool:
         start = job.started_at or job.planned_start or self.now

@@ -5,9 +5,17 @@ from datetime import datetime
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+)
 
-from edge.domain.time import Instant, parse_instant
+from edge.domain.time import Instant, iso, parse_instant
 
 
 class Model(BaseModel):
@@ -41,7 +49,7 @@ def _currency(value: str) -> str:
     return value.upper()
 
 
-Time = Annotated[int, BeforeValidator(_instant)]
+Time = Annotated[int, BeforeValidator(_instant), PlainSerializer(lambda time: iso(time, ZoneInfo("UTC")))]
 Zone = Annotated[ZoneInfo, PlainValidator(_zone)]
 Id = Annotated[str, AfterValidator(_id)]
 Currency = Annotated[str, AfterValidator(_currency)]

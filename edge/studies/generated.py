@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.program import Program
 from edge.domain.time import HOUR, MINUTE, SLOT, Grid, Instant, iso, parse_instant
+from edge.feeds.feed import Feed
 from edge.feeds.generated import GeneratedCo2, GeneratedPrices
 from edge.scenario import Scenario
 
@@ -29,7 +30,7 @@ def evening(pairs: int, seed: int = 0, interval_minutes: int = 60, chained: bool
         jobs.append(_job("wash", number, wash, arrival, washed + slack_s))
         jobs.append(_job("dry", number, dry, washed, dried + slack_s) | (link if chained else {}))
     grid = Grid(start, 14 * HOUR // _QUARTER, _QUARTER)
-    feeds = {"prices": GeneratedPrices(ZONE, seed), "co2": GeneratedCo2(ZONE, seed)}
+    feeds: dict[str, Feed] = {"prices": GeneratedPrices(ZONE, seed), "co2": GeneratedCo2(ZONE, seed)}
     series = {
         name: {
             "start": iso(start, ZONE),

@@ -7,11 +7,12 @@ from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from edge.control.commands import Cancel, Request, Wish
+from edge.control.commands import Cancel, Impose, Lift, Request, Wish
 from edge.domain.job import Job
-from edge.files import problems
+from edge.domain.tariff import Incentive, Limit
+from edge.files import ModelT, problems
 from edge.web.backend import ACTIONS, Backend
-from edge.web.views import job_json, state_json
+from edge.web.views import job_json, limits_json, state_json
 
 
 def api(backend: Backend) -> Blueprint:
@@ -26,7 +27,7 @@ def api(backend: Backend) -> Blueprint:
 
     @routes.post("/jobs")
     def create() -> ResponseReturnValue:
-        job = backend.send(Request(_wish(request.get_data()), "api"))
+        job = backend.send(Request(_wish(), "api"))
         return reply(job), 201, {"Location": url_for(".job", job_id=job.id)}
 
     @routes.get("/jobs/<job_id>")
@@ -41,6 +42,16 @@ def api(backend: Backend) -> Blueprint:
     def act(job_id: str, action: str) -> ResponseReturnValue:
         return reply(backend.send(ACTIONS[action](job_id)))
 
+    @routes.route("/limits", methods=["GET", "POST", "DELETE"])
+    def limits() -> ResponseReturnValue:
+        if request.method == "POST":
+            body = _json("start, end, and kw or per_kwh")
+            incentive = isinstance(body, dict) and "per_kwh" in body
+            backend.desk.send(Impose(_checked(Incentive, body) if incentive else _checked(Limit, body)))
+        elif request.method == "DELETE":
+            backend.desk.send(Lift())
+        return limits_json(backend.desk.snapshot), 201 if request.method == "POST" else 200
+
     @routes.post("/demo/machines/<machine>/press")
     def press(machine: str) -> ResponseReturnValue:
         backend.press_button(machine)
@@ -49,14 +60,23 @@ def api(backend: Backend) -> Blueprint:
     return routes
 
 
-def _wish(body: bytes) -> Wish:
+def _json(keys: str) -> Any:
     try:
         # This parser, unlike `json`, bounds the nesting and refuses half a surrogate pair.
-        wish = Wish.model_validate(from_json(body, allow_inf_nan=False))
-    except ValidationError as error:
-        abort(400, f"Correct the request: {'; '.join(problems(error, Wish))}")
+        return from_json(request.get_data(), allow_inf_nan=False)
     except ValueError as error:
-        abort(400, f"Send a JSON object with machine, program and deadline. The body is not JSON: {error}")
+        abort(400, f"Send a JSON object with {keys}. The body is not JSON: {error}")
+
+
+def _checked(model: type[ModelT], body: Any) -> ModelT:
+    try:
+        return model.model_validate(body)
+    except ValidationError as error:
+        abort(400, f"Correct the request: {'; '.join(problems(error, model))}")
+
+
+def _wish() -> Wish:
+    wish = _checked(Wish, _json("machine, program and deadline"))
     if wish.deadline is None:
         abort(400, "Correct the request: deadline: must be a time like 2026-01-15T18:00:00+01:00")
     return wish

@@ -4,6 +4,7 @@ from typing import Any
 
 from edge.control.snapshot import Snapshot
 from edge.domain.job import PLANNED, Job
+from edge.domain.tariff import Incentive, Limit
 from edge.domain.time import iso
 
 
@@ -28,6 +29,20 @@ def job_json(job: Job, snapshot: Snapshot) -> dict[str, Any]:
         "confirmed": job.confirmed,
         "estimated": job.state in PLANNED and snapshot.priced_by_estimate(job),
         "origin": job.origin,
+    }
+
+
+def limits_json(snapshot: Snapshot) -> dict[str, Any]:
+    site, ordered = snapshot.site, {*snapshot.orders.limits, *snapshot.orders.incentives}
+
+    def listed(order: Limit | Incentive) -> dict[str, Any]:
+        times = {"start": iso(order.start, site.zone), "end": iso(order.end, site.zone)}
+        kind = {"kind": order.kind or "request"} if isinstance(order, Limit) else {}
+        return order.model_dump() | times | kind | {"origin": "service" if order in ordered else "config"}
+
+    return {
+        "limits": [listed(limit) for limit in site.limits if limit.end > snapshot.now],
+        "incentives": [listed(incentive) for incentive in site.incentives if incentive.end > snapshot.now],
     }
 
 
