@@ -19,8 +19,14 @@ from edge.cli.options import FILE, Number, as_json, print_json
 @click.option(
     "--time-limit", type=Number(0.01, 3600), default=10, show_default=True, help="Seconds to search."
 )
+@click.option("--report", type=FILE, help="Draw the plan in this HTML file.")
 def plan(
-    scenario: Path, as_json: bool, objective: str | None, co2_weight: float | None, time_limit: float
+    scenario: Path,
+    as_json: bool,
+    objective: str | None,
+    co2_weight: float | None,
+    time_limit: float,
+    report: Path | None,
 ) -> None:
     """Plan the jobs of a scenario file, once."""
     from edge.cli.plan_json import plan_json
@@ -52,3 +58,8 @@ def plan(
         from edge.cli.plan_table import print_plan
 
         print_plan(made, problem, case)
+    if report:
+        from edge.studies.comparison import unplanned
+        from edge.studies.report import Report
+
+        Report(f"Plan for {scenario.stem}", case.currency, problem, unplanned(problem), made).write(report)

@@ -10,7 +10,7 @@ from edge.control.beside import Beside, at_once
 from edge.control.clerk import Clerk
 from edge.control.desk import Desk, Reply
 from edge.control.machines import Machines, may_be_running
-from edge.control.metering import Metering
+from edge.control.metering import Meter, Metering
 from edge.control.pauses import as_planned
 from edge.control.room import Room
 from edge.control.scheduler import Scheduler, Solver
@@ -44,6 +44,7 @@ class Parts:
     co2: Feed | None = None
     solver: Solver = field(default_factory=Solver)
     beside: Beside = at_once
+    meter: Meter | None = None
 
 
 class Controller:
@@ -52,7 +53,7 @@ class Controller:
         self.site, self.desk = site, Desk()
         self._room = room = Room(store, min(now, last_tick or now))
         self._time = Timekeeper(clock, last_tick)
-        self._metering = Metering(room, now, last_tick)
+        self._metering = Metering(room, parts.meter, now, last_tick)
         self._prices = Supply("prices", parts.prices, site, room, clock, parts.beside, self.desk.wake)
         self._co2 = Supply("co2", parts.co2, site, room, clock, parts.beside, self.desk.wake)
         self.scheduler = Scheduler(room, parts.solver, parts.beside, self.desk.wake)
@@ -92,7 +93,7 @@ class Controller:
 
     def _situation(self, now: Instant) -> Situation:
         site = self._room.orders.applied(self.site)
-        return Situation(site, now, self._prices.known, self._co2.known, self._metering.load_kw)
+        return Situation(site, now, self._prices.known, self._co2.known, self._metering.history)
 
     def _publish(self, situation: Situation) -> None:
         jobs, faults = tuple(self._room.jobs.values()), tuple(self._faults())

@@ -9,9 +9,9 @@ from typing import TypeAlias
 from edge.control.beside import Beside
 from edge.control.room import Room
 from edge.control.situation import Situation, carried_over
-from edge.domain.job import PLANNED, Event, Job
+from edge.domain.job import PLANNED, UNDER_WAY, Event, Job
 from edge.domain.site import Preferences
-from edge.domain.time import spoken
+from edge.domain.time import SLOT, Instant, spoken
 from edge.planning.layout import NoRoom
 from edge.planning.planner import make_plan, trial_problem
 from edge.planning.problem import Placements, Plan, Problem
@@ -26,11 +26,11 @@ _RECHECK = replace(QUICK, moves_per_job=0)
 
 @dataclass(frozen=True)
 class Solver:
-    """`each_slot` has it solve again also when nothing has happened but the passing of time."""
+    """With no news it solves again every `every_s`."""
 
     planner: Planner = make_plan
     effort: Effort = field(default_factory=Effort)
-    each_slot: bool = True
+    every_s: int | None = SLOT
     self_test: bool = False
 
 
@@ -48,10 +48,12 @@ class Scheduler:
 
     def update(self, situation: Situation, new_slot: bool) -> None:
         news, self._room.news = self._room.news, False
-        if news or new_slot:
+        every_s = self._solver.every_s
+        wanted = news or (new_slot and every_s is not None and situation.now % every_s < SLOT)
+        if wanted or (new_slot and self._overtaken(situation.now)):
             self.replans += 1
             self._outdated = True
-            self._wanted |= news or self._solver.each_slot
+            self._wanted |= wanted
             self._plan_here(situation, QUICK if news else _RECHECK)
         self._collect(situation)
         if self._wanted and self._solving is None:
@@ -68,6 +70,12 @@ class Scheduler:
                 self._room.record(
                     Event(now, "planned", machine, job.id, spoken(start, now, situation.site.zone))
                 )
+
+    def _overtaken(self, now: Instant) -> bool:
+        """Whether a start was missed or a run goes on too long, so that the plan no longer holds."""
+        missed = any((job.planned_start or 0) <= now - SLOT for job in self._room.in_state(PLANNED))
+        under_way = self._room.in_state(UNDER_WAY)
+        return missed or any(job.started_at is None or (job.expected_end or 0) <= now for job in under_way)
 
     def _ask_solver(self, situation: Situation) -> None:
         self._wanted = self._outdated = False

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edge.control.metering import History
 from edge.domain.bill import Rates
 from edge.domain.calendar import Flags
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Job, State
+from edge.domain.peaks import PeakMeter
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR, SLOT, Floats, Grid, Instant, month_start
+from edge.forecast.month import month_aware
 from edge.forecast.signals import estimate
 from edge.planning.problem import Placements, Plan, Problem, Shape, Task
 
@@ -39,7 +42,11 @@ class Situation:
     now: Instant
     prices: Series
     co2: Series
-    load_kw: Series
+    history: History
+
+    @property
+    def load_kw(self) -> Series:
+        return self.history.load_kw
 
     def outlook(self, grid: Grid) -> Outlook:
         prices, estimated = _filled(self.prices, grid, _TYPICAL_PRICE.get(self.site.currency, 0.1))
@@ -48,22 +55,22 @@ class Situation:
     def rates(self, grid: Grid) -> Rates:
         site = self.site
         # An hourly contract's price is the mean of the whole hour, also of the parts outside the grid.
-        wider = self.outlook(Grid(grid.start - HOUR, grid.slots + 2 * HOUR // SLOT))
+        wider = self.outlook(Grid(grid.start - HOUR, (grid.end - grid.start + 2 * HOUR) // SLOT))
         prices = Series.regular(wider.grid.start, SLOT, wider.prices)
         co2 = Series.regular(wider.grid.start, SLOT, [] if wider.co2 is None else wider.co2)
         metered = self.load_kw.between(month_start(grid.start, site.zone), grid.start)
         return Rates.lay(site.tariff, grid, site.zone, prices, co2, metered, site.incentives)
 
     def problem(self, jobs: Sequence[Job]) -> Problem:
-        site, start = self.site, self.now // SLOT * SLOT
+        site, start = self.site, self.site.slots.time(self.site.slots.floor(self.now))
         ends = [job.deadline + _ROOM_TO_BE_LATE_S for job in jobs if job.state in PLANNED]
-        grid = Grid(start, math.ceil((max([self.now + DAY, *ends]) - start) / SLOT))
-        rates, threshold_kwh = self.rates(grid), site.preferences.move_threshold_kwh
+        grid = Grid(start, math.ceil((max([self.now + DAY, *ends]) - start) / self._slot_s), self._slot_s)
+        rates, threshold_kwh = self._planning_rates(grid), site.preferences.move_threshold_kwh
         return Problem(
             rates,
             site.zone,
             tuple(self._tasks(jobs, grid)),
-            np.zeros(grid.slots),
+            estimate(self.history.other_kw, grid.times(), 0.0),
             site.fuse_kw,
             site.limits,
             site.rules.opening_hours,
@@ -71,6 +78,23 @@ class Situation:
             move_cost=threshold_kwh * float(np.abs(rates.buy_per_kwh).mean()),
             move_kg=threshold_kwh * float(rates.kg_per_kwh.mean()),
         )
+
+    @property
+    def _slot_s(self) -> int:
+        return self.site.slots.slot_s
+
+    def _planning_rates(self, grid: Grid) -> Rates:
+        rates, site = self.rates(grid), self.site
+        if not any(charge.period == "month" for charge in site.tariff.peaks):
+            return rates
+        before = self.load_kw.between(
+            month_start(grid.start, site.zone, -1), month_start(grid.start, site.zone)
+        )
+        its_end = Grid(month_start(grid.start, site.zone) - SLOT, 1)
+        last_month = [
+            PeakMeter.lay(charge, site.tariff, its_end, site.zone, before) for charge in site.tariff.peaks
+        ]
+        return month_aware(rates, site.zone, last_month, self.history.arrivals.expected_kw(self.now, grid))
 
     def _tasks(self, jobs: Sequence[Job], grid: Grid) -> Iterator[Task]:
         by_id = {job.id: job for job in jobs if job.state in OPEN or job.state is State.FINISHED}
@@ -93,8 +117,11 @@ class Situation:
 
     def _planned(self, job: Job, leaders: list[Job], grid: Grid) -> Task:
         """Runs begin with a slot, so that their ends are known, unless they cannot wait for the next."""
-        shape = Shape.quickest(job.profile, SLOT)
-        earliest, deadline = grid.ceil(max(job.earliest, self.now)), grid.floor(job.deadline + _spare_s(job))
+        shape = Shape.quickest(job.profile, self._slot_s)
+        earliest, deadline = (
+            grid.ceil(max(job.earliest, self.now)),
+            grid.floor(job.deadline + _spare_s(job, self._slot_s)),
+        )
         if job.earliest <= self.now:
             if job.planned_start is not None and job.planned_start <= self.now:
                 earliest = 0
@@ -123,29 +150,29 @@ class Situation:
     def _gaps(self, job: Job, leaders: list[Job]) -> tuple[int, int | None]:
         """In slots from the leaders' last, of which a part may be gap already."""
         spare_s = [self._spare_after_s(leader) for leader in leaders] or [0]
-        least = math.ceil((job.min_gap_s - _LEEWAY_S - min(spare_s)) / SLOT) if job.min_gap_s else 0
+        least = math.ceil((job.min_gap_s - _LEEWAY_S - min(spare_s)) / self._slot_s) if job.min_gap_s else 0
         least = max(least, 0)
         if job.max_gap_s is None:
             return least, None
-        return least, max((job.max_gap_s + _LEEWAY_S - max(spare_s)) // SLOT, least)
+        return least, max((job.max_gap_s + _LEEWAY_S - max(spare_s)) // self._slot_s, least)
 
     def _spare_after_s(self, leader: Job) -> int:
         """From its real end to the end of its task. A finished one's task ends before it does."""
         if leader.state in PLANNED:
-            return _spare_s(leader)
+            return _spare_s(leader, self._slot_s)
         if leader.state in UNDER_WAY:
-            return -int(self._load(leader).ends[-1]) % SLOT
-        return -(min(leader.finished_at or self.now, self.now) % SLOT)
+            return (self.site.slots.start - int(self._load(leader).ends[-1])) % self._slot_s
+        return -((min(leader.finished_at or self.now, self.now) - self.site.slots.start) % self._slot_s)
 
 
-def _spare_s(job: Job) -> int:
+def _spare_s(job: Job, slot_s: int) -> int:
     """How much of its last slot a run leaves unused."""
-    return 0 if job.profile.phases else -job.profile.duration_s % SLOT
+    return 0 if job.profile.phases else -job.profile.duration_s % slot_s
 
 
 def _on_grid(load: Series, grid: Grid) -> Shape:
     slots = max(grid.ceil(int(load.ends[-1])), 1)
-    return Shape(tuple(mean_kw(load, Grid(grid.start, slots)).tolist()))
+    return Shape(tuple(mean_kw(load, Grid(grid.start, slots, grid.slot_s)).tolist()))
 
 
 def carried_over(plans: Iterable[Plan | None], grid: Grid) -> list[Placements]:

@@ -10,6 +10,7 @@ from edge.domain.calendar import When
 from edge.domain.fields import Id, Label, Minutes, Model
 from edge.domain.program import Program
 from edge.domain.tariff import Incentive, Limit, Tariff
+from edge.domain.time import Grid
 
 Objective: TypeAlias = Literal["cost", "emission", "balanced", "weighted"]
 Kind: TypeAlias = Literal["washer", "dryer", "washer-dryer", "iron", "dishwasher"]
@@ -56,6 +57,7 @@ class Site:
     limits: tuple[Limit, ...] = ()
     incentives: tuple[Incentive, ...] = ()
     simulated: bool = False
+    slots: Grid = field(default=Grid(0, 0))  # Where slots begin and how long they are; only a replay differs.
 
     def machine_name(self, machine: str) -> str:
         known = self.machines.get(machine)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _SEARCH_SHARE = 0.25
 _PROOF_TOLERANCE = 1e-5
 _BINARIES_A_SECOND = 5000
+_LEAST_MOVES = 32
 _REHEAT = 0.15
 
 
@@ -66,7 +67,8 @@ class _Attempt:
             # Only to write the model down would take much of the time.
             self._search(10**9, self._clock(self._began + 0.85 * effort.seconds), begin=0.0)
             return Solution(self._best, "feasible")
-        if moves := effort.moves_per_job * len(self._layout.items):
+        if effort.moves_per_job:
+            moves = max(effort.moves_per_job * len(self._layout.items), _LEAST_MOVES)
             share = _SEARCH_SHARE if effort.use_cbc else 0.9
             until = self._began + share * self._effort.seconds
             self._search(moves, self._clock(until), begin=0.0 if moves > 4 * len(self._layout.items) else 0.7)

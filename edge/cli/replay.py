@@ -1,0 +1,91 @@
+"""`laundry replay`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edge.cli.options import FILE, as_json, print_json
+from edge.domain.errors import BadInput
+
+if TYPE_CHECKING:
+    from edge.planning.problem import Plan
+    from edge.scenario import Scenario
+
+
+@click.command()
+@click.argument("scenario", type=FILE, required=False)
+@click.option("--config", type=FILE, help="In place of a scenario: the site's TOML file.")
+@click.option("--bookings", type=FILE, help="With --config: who had which machine when.")
+@click.option("--prices", type=FILE, help="With --config: the spot prices of those days.")
+@click.option("--co2", type=FILE, help="With --config: their CO2 figures, if you have them.")
+@click.option("--report", type=FILE, help="Write a page for the housing board to this HTML file.")
+@as_json
+def replay(
+    scenario: Path | None,
+    config: Path | None,
+    bookings: Path | None,
+    prices: Path | None,
+    co2: Path | None,
+    report: Path | None,
+    as_json: bool,
+) -> None:
+    """Run the real controller over past days, and show what it would have saved."""
+    from edge.cli.plan_json import plan_json
+    from edge.cli.progress import progress
+    from edge.domain.site import Preferences
+    from edge.planning.layout import NoRoom
+    from edge.scenario import read_scenario
+    from edge.studies import replay as replaying
+    from edge.studies.comparison import foresight, unplanned
+
+    if scenario and not (config or bookings or prices or co2):
+        source, case = scenario, read_scenario(scenario)
+    elif config and bookings and prices and not scenario:
+        from edge.config import read_config
+        from edge.studies.bookings import scenario_from
+
+        source, case = bookings, scenario_from(read_config(config), bookings, prices, co2)
+    else:
+        raise click.UsageError("Give a scenario file, or else --config, --bookings and --prices.")
+    if report and not report.absolute().parent.is_dir():
+        raise BadInput(f"{report}: cannot be written, since its folder does not exist")
+    try:
+        with progress("Replaying") as tick:
+            plan = replaying.replay(case, tick)
+    except (BadInput, NoRoom) as error:
+        raise BadInput(f"{source}: {error}") from None
+    if plan.solver_trouble:
+        click.echo(f"Planned without the solver: {plan.solver_trouble}", err=True)
+    if as_json:
+        print_json(plan_json(plan, case))
+    else:
+        _show(plan, case)
+    if report:
+        from edge.studies.report import Report
+
+        problem = case.problem()
+        preferences = Preferences(objective=case.objective, co2_weight=case.co2_weight)
+        remark = "This is a simulation. Residents are taken to load each drum in time for its planned start."
+        with progress("Planning with foresight, for the report", seconds=600):
+            best = foresight(problem, preferences, plan)
+            Report(
+                f"Replay of {source.stem}", case.currency, problem, unplanned(problem), plan, best, [remark]
+            ).write(report)
+
+
+def _show(plan: "Plan", scenario: "Scenario") -> None:
+    from edge.cli.terminal import Table, console
+    from edge.studies.comparison import unplanned
+
+    before, after, money = unplanned(scenario.problem()).bill, plan.bill, scenario.currency
+    table = Table("", "Without control", "With control", "Saved")
+    rows = [(f"Cost, {money}", "cost")]
+    if scenario.tariff.peaks:
+        rows += [("  for energy", "energy_cost"), ("  for the peak", "peak_cost"), ("Peak, kW", "peak_kw")]
+    for label, key in rows + ([("CO2, kg", "emission_kg")] if scenario.co2 else []):
+        old, new = getattr(before, key), getattr(after, key)
+        share = f" ({(old - new) / old:.1%})" if old > 0 else ""
+        table.row(label, f"{old:.2f}", f"{new:.2f}", f"{old - new:.2f}{share}")
+    console.print(table)
+    console.print(f"{len(plan.placements)} jobs, {len(plan.late)} late. The fixed fee is not included.")

@@ -1,0 +1,64 @@
+"""Stage one of Fotouhi Ghazvini et al. 2024: the peak that is worth defending this month.
+
+A day's plan cannot see the rest of the month. Left alone, it pays dear energy to flatten a peak that a later
+day will pass anyway, and it defers so much to the cheap hours that later arrivals find no room there.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+from edge.domain.bill import Rates
+from edge.domain.peaks import PeakMeter
+from edge.domain.time import DAY, Floats, month_start
+
+# Below 1, or a peak that was once too high would be used, and so be kept, month after month.
+_SHARE_OF_LAST_MONTH = 0.9
+_DAYS_TO_JUDGE_A_MONTH = 14
+# Later arrivals can move too, so only part of their load is kept clear, and for part of the fee.
+_SHARE_OF_LATER_LOAD = float(os.environ.get("B", 0.7))
+_SHARE_OF_FEE = float(os.environ.get("S", 0.3))
+_OWN = float(os.environ.get("O", 1))
+
+
+def defended_kw(
+    days_kw: Sequence[float], share_left: float, last_month_kw: Sequence[float], top: int
+) -> float:
+    """The highest peak that is likely to end up outside the month's `top` days, and so costs nothing.
+
+    If days are alike, the k-th highest of n is passed by a coming day with the chance k / (n + 1).
+    """
+    ranked, days = sorted(days_kw, reverse=True), len(days_kw)
+    days_left = (days + 1) * share_left / max(1 - share_left, 1 / 31)
+    levels = [
+        float(os.environ.get("G", 1)) * kw
+        for k, kw in enumerate(ranked, 1)
+        if k - 1 + days_left * k / (days + 1) >= top
+    ]
+    if len(last_month_kw) >= max(_DAYS_TO_JUDGE_A_MONTH, top):
+        levels.append(_SHARE_OF_LAST_MONTH * sorted(last_month_kw)[-top])
+    return max(levels, default=0.0)
+
+
+def month_aware(rates: Rates, zone: ZoneInfo, last_month: Sequence[PeakMeter], later_kw: Floats) -> Rates:
+    """Rates to plan by, not to bill by. `last_month` has the same charges' meters a month ago."""
+    now = rates.grid.start
+    begin, end = month_start(now, zone), month_start(now, zone, 1)
+    share_left = max(end - now - DAY / 2, 0) / (end - begin)
+    meters = []
+    for meter, before in zip(rates.meters, last_month, strict=True):
+        if meter.charge.period != "month" or not meter.periods:
+            meters.append(meter)
+            continue
+        month, top = meter.periods[0], meter.charge.top
+        last_month_kw = before.periods[0].past_kw if before.periods else ()
+        free_kw = defended_kw(month.past_kw, share_left, last_month_kw, top)
+        periods = (replace(month, past_kw=month.past_kw + (free_kw,) * top), *meter.periods[1:])
+        meters.append(replace(meter, periods=periods, factor=meter.factor * _OWN))
+        if later_kw.any():
+            crowded_kw = meter.means_kw(_SHARE_OF_LATER_LOAD * later_kw)
+            meters.append(
+                replace(meter, periods=periods, factor=_SHARE_OF_FEE * meter.factor, metered_kw=crowded_kw)
+            )
+    return replace(rates, meters=tuple(meters))

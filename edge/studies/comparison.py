@@ -1,0 +1,39 @@
+"""What a controlled plan is measured against: no control at all, and perfect foresight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edge.domain.bill import Rates
+from edge.domain.site import Preferences
+from edge.planning.check import assess
+from edge.planning.explain import concessions
+from edge.planning.planner import make_plan
+from edge.planning.problem import Placements, Plan, Problem
+from edge.planning.solve import Effort
+
+_SEARCH = Effort(seconds=600, moves_per_job=40, sweeps=3, use_cbc=False, nodes=0)
+_MOST_JOBS_FOR_CBC = 150
+
+
+def as_plan(problem: Problem, placements: Placements) -> Plan:
+    bill = assess(problem, placements).bill
+    return Plan("feasible", problem.grid, placements, bill, concessions(problem, placements))
+
+
+def unplanned(problem: Problem) -> Plan:
+    """Each job as soon as it can start without breaking a rule: a plan in which nothing has a price."""
+    nothing = np.zeros(problem.grid.slots + 1)
+    free = replace(problem, rates=Rates(problem.grid, nothing, nothing, nothing, (), 0.0))
+    soonest = make_plan(free, Preferences(), replace(_SEARCH, moves_per_job=0, sweeps=20), [{}])
+    if soonest.gave_way:
+        soonest = make_plan(free, Preferences(), replace(_SEARCH, moves_per_job=5, sweeps=20))
+    return as_plan(problem, soonest.placements)
+
+
+def foresight(problem: Problem, preferences: Preferences, controlled: Plan) -> Plan:
+    """The best plan found when the whole span is known in advance. It need not be the best there is."""
+    if preferences.objective == "balanced":
+        preferences = Preferences(objective="weighted")
+    effort = replace(_SEARCH, use_cbc=len(problem.tasks) <= _MOST_JOBS_FOR_CBC, nodes=50)
+    return make_plan(problem, preferences, effort, [controlled.placements])

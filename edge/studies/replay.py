@@ -1,0 +1,172 @@
+"""The real controller over a scenario's span, on a simulated clock. It sees no job or price early."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from edge.control.commands import Load, Schedule
+from edge.control.controller import Controller, Parts
+from edge.control.scheduler import Solver
+from edge.domain.errors import BadInput
+from edge.domain.job import OPEN, Job, State
+from edge.domain.program import Program, mean_kw
+from edge.domain.series import Series
+from edge.domain.site import PROGRAM_JOIN, Machine, Preferences, Rules, Site
+from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant, ManualClock
+from edge.feeds.day_ahead import DayAhead
+from edge.planning.layout import Layout
+from edge.planning.planner import make_plan
+from edge.planning.problem import Placement, Placements, Plan, Problem
+from edge.planning.solve import Effort
+from edge.scenario import Scenario
+from edge.store.store import Changes, Store
+from edge.studies.comparison import as_plan
+from firmware_bridge.box import Wiring
+from firmware_bridge.unwired import UnwiredBox
+
+# A job that is known long ahead is handed over this long before it may start, to keep each plan small.
+_NOTICE_S = 36 * HOUR
+_EFFORT = Effort(seconds=600, moves_per_job=24, sweeps=2, nodes=20)
+_MOST_JOBS_FOR_CBC = 6
+_SMALL_ROOM = 8
+
+
+def replay(scenario: Scenario, tick: Callable[[float], None] = lambda share: None) -> Plan:
+    """What happened, as a plan on the scenario's grid with the scenario's bill. `tick` hears of progress."""
+    if scenario.grid.slot_s % SLOT or scenario.start % SLOT:
+        raise BadInput(
+            "slot_minutes: a replay needs slots that begin and end on whole 5 minutes of the clock"
+        )
+    problem, clock, jobs = scenario.problem(), ManualClock(scenario.start), _jobs(scenario)
+    placements = dict(Layout(problem).started)
+    coming = deque(
+        sorted((job for job in jobs if job.state is State.RESERVED), key=lambda job: job.created_at)
+    )
+    with closing(Store(None)) as store:
+        running = {job.id: job for job in jobs if job.state is State.RUNNING}
+        store.commit(Changes(jobs=running, load_kw=_metered_kw(scenario)))
+        controller = Controller(_site(scenario, jobs), store, _parts(scenario, clock, jobs))
+        while len(placements) < len(jobs):
+            due = [coming.popleft() for _ in range(sum(job.created_at <= clock.now() for job in coming))]
+            if due:
+                controller.desk.submit(Schedule(tuple(due)))
+            controller.tick()
+            placements |= _load_due_drums(controller, scenario.grid)
+            tick(min((clock.now() - scenario.start) / (scenario.end - scenario.start), 1.0))
+            idle = coming and not any(job.state in OPEN for job in controller.desk.snapshot.jobs)
+            clock.advance(min(coming[0].created_at - clock.now(), DAY) if idle else scenario.grid.slot_s)
+        trouble = controller.scheduler.trouble
+    return replace(
+        as_plan(problem, placements), status="fallback" if trouble else "feasible", solver_trouble=trouble
+    )
+
+
+def _load_due_drums(controller: Controller, grid: Grid) -> Placements:
+    """The residents of a replay load each drum just in time."""
+    snapshot = controller.desk.snapshot
+    due = [j for j in snapshot.jobs if j.state is State.RESERVED and (j.planned_start or 0) <= snapshot.now]
+    if not due or not snapshot.plan:
+        return {}
+    replies = [controller.desk.submit(Load(job.id)) for job in due]
+    controller.tick()
+    controller.tick()
+    for reply in replies:
+        reply.result()
+    return {
+        job.id: Placement(job.machine, grid.floor(snapshot.now), snapshot.plan.placements[job.id].shape)
+        for job in due
+    }
+
+
+def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: Sequence[Placements]) -> Plan:
+    """CBC's work cannot be bounded tightly but by the clock, so it gets only the small problems."""
+    small = sum(not task.started for task in problem.tasks) <= _MOST_JOBS_FOR_CBC
+    return make_plan(problem, preferences, replace(effort, use_cbc=small), hints)
+
+
+def _parts(scenario: Scenario, clock: ManualClock, jobs: list[Job]) -> Parts:
+    zone, wiring = scenario.timezone, Wiring(driver="pulse", relay_pin=17)
+    wirings = {machine: wiring for job in jobs for machine in job.choices}
+    other_kw = Series.regular(scenario.start, scenario.grid.slot_s, scenario.fixed_kw())
+
+    def meter(grid: Grid, laundry_kw: Floats) -> Floats:
+        return laundry_kw + np.nan_to_num(other_kw.at(grid.times()))
+
+    return Parts(
+        clock,
+        wirings,
+        lambda wake, resume: UnwiredBox(wirings),
+        DayAhead("scenario", scenario.prices.series, clock, zone),
+        DayAhead("scenario", scenario.co2.series, clock, zone) if scenario.co2 else None,
+        # In a small room, a solve with no news gives the same plan again.
+        Solver(_planner, _EFFORT, every_s=30 * MINUTE if len(wirings) > _SMALL_ROOM else None),
+        meter=meter if scenario.base_load or scenario.pv else None,
+    )
+
+
+def _site(scenario: Scenario, jobs: list[Job]) -> Site:
+    machine = Machine(kind="washer", programs=("any",))
+    return Site(
+        "replay",
+        "Replay",
+        scenario.timezone,
+        scenario.currency,
+        {name: machine for job in jobs for name in job.choices},
+        scenario.programs,
+        scenario.tariff,
+        Rules(opening_hours=scenario.opening_hours),
+        # These residents come whenever the plan wants them, so no start is held for having been announced.
+        Preferences(objective=scenario.objective, co2_weight=scenario.co2_weight, move_threshold_kwh=0),
+        scenario.fuse_kw,
+        scenario.kinded_limits(),
+        scenario.incentives,
+        simulated=True,
+        slots=Grid(scenario.start, 0, scenario.grid.slot_s),
+    )
+
+
+def _jobs(scenario: Scenario) -> list[Job]:
+    """Each with `created_at` as the slot in which the controller hears of it, leaders first."""
+    grid, runs = scenario.grid, {run.id: run for run in scenario.runs}
+    layout = Layout(scenario.problem())
+    heard: dict[str, Instant] = {}
+    jobs = []
+    for name in [*layout.started, *(item.task.id for item in layout.items)]:
+        run, task = runs[name], layout.problem.by_id[name]
+        earliest = grid.time(task.earliest)
+        times = [grid.start, run.known_at or 0, earliest - _NOTICE_S]
+        heard[name] = grid.start if task.started else max(times + [heard[leader] for leader in run.after])
+        job = Job(
+            name,
+            run.machine[0],
+            PROGRAM_JOIN.join(run.program),
+            scenario.program(run),
+            State.RUNNING if task.started else State.RESERVED,
+            "replay",
+            created_at=grid.time(grid.ceil(heard[name])),
+            earliest=earliest,
+            deadline=grid.time(task.deadline),
+            choices=run.machine,
+            after=run.after,
+            min_gap_s=run.min_gap_minutes * MINUTE,
+            max_gap_s=None if run.max_gap_minutes is None else run.max_gap_minutes * MINUTE,
+            priority=run.priority,
+            started_at=earliest if task.started else None,
+        )
+        jobs.append(replace(job, profile=job.profile if job.profile.phases else _in_whole_slots(job, grid)))
+    return jobs
+
+
+def _in_whole_slots(job: Job, grid: Grid) -> Program:
+    """As the scenario counts it, so that gaps and deadlines mean the same on both sides."""
+    return Program(step_minutes=grid.slot_s // MINUTE, kw=tuple(job.profile.profile(grid.slot_s).tolist()))
+
+
+def _metered_kw(scenario: Scenario) -> dict[Instant, float]:
+    metered = scenario.series("metered")
+    first = min([scenario.start, *metered.starts[:1].tolist()]) // SLOT * SLOT
+    grid = Grid(first, (scenario.start - first) // SLOT)
+    return dict(zip(grid.times().tolist(), mean_kw(metered, grid).tolist(), strict=True))

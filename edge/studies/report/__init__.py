@@ -1,0 +1,84 @@
+"""One self-contained page that a board member understands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from edge.domain.errors import BadInput
+from edge.domain.site import Preferences
+from edge.domain.time import DAY, HOUR, local
+from edge.planning.planner import make_plan
+from edge.planning.problem import Plan, Problem
+from edge.planning.solve import Effort
+from edge.studies.report import figures
+
+_MOST_JOBS_ON_FRONT = 40
+_FRONT_EFFORT = Effort(seconds=600, moves_per_job=15, sweeps=3, nodes=0)
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    currency: str
+    problem: Problem
+    unplanned: Plan
+    controlled: Plan
+    foresight: Plan | None = None
+    remarks: Sequence[str] = ()
+
+    def write(self, path: Path) -> None:
+        page = self.html()
+        try:
+            path.write_text(page, encoding="utf-8")
+        except OSError as error:
+            raise BadInput(f"{path}: cannot be written: {error.strerror}") from None
+
+    def html(self) -> str:
+        problem, grid = self.problem, self.problem.grid
+        plans = {"unplanned": self.unplanned, "controlled": self.controlled}
+        busiest, long = figures.busiest_days(problem, self.unplanned), grid.end - grid.start > 2 * DAY
+        delays_s = [self.controlled.start(task.id) - self.unplanned.start(task.id) for task in problem.tasks]
+        waits_hours = np.maximum(delays_s or [0], 0) / HOUR
+        front = self._front(busiest)
+        pages = jinja2.Environment(loader=jinja2.PackageLoader(__name__, "."), autoescape=True)
+        return pages.get_template("report.html").render(
+            report=self,
+            plans=plans | ({"foresight": self.foresight} if self.foresight else {}),
+            span=[local(time, problem.zone) for time in (grid.start, grid.end - (1 if long else 0))],
+            has_co2=bool(problem.rates.kg_per_kwh.any()),
+            whole=figures.load_chart(problem, plans, (grid.start, grid.end)) if long else None,
+            daily=figures.daily_peaks_chart(problem, plans) if long else None,
+            day=local(busiest[0], problem.zone) if long else None,
+            load=figures.load_chart(problem, plans, busiest),
+            price=figures.price_chart(problem, busiest),
+            jobs=figures.jobs_by_day(problem, self.controlled),
+            waits=figures.waits_chart(waits_hours),
+            mean_wait_hours=float(waits_hours.mean()),
+            longest_wait_hours=float(waits_hours.max()),
+            front=front,
+            front_chart=figures.front_chart(front.pareto, front.bill) if front and front.pareto[1:] else None,
+        )
+
+    def _front(self, span: figures.Span) -> Plan | None:
+        """With only the jobs of that span free to move, and the others as they ran."""
+        problem, plan = self.problem, self.controlled
+        if plan.pareto or not problem.rates.kg_per_kwh.any():
+            return plan if plan.pareto else None
+        inside = [
+            task.id for task in problem.tasks if not task.started and span[0] <= plan.start(task.id) < span[1]
+        ]
+        free = set(inside[:_MOST_JOBS_ON_FRONT])
+        # A step that stays must still come after the one that it follows, so that one stays too.
+        while held := free & {name for task in problem.tasks if task.id not in free for name in task.after}:
+            free -= held
+        tasks = tuple(
+            task
+            if task.id in free
+            else replace(task, machines=(ran.machine,), shape=ran.shape, earliest=ran.start, started=True)
+            for task in problem.tasks
+            for ran in [plan.placements[task.id]]
+        )
+        return make_plan(replace(problem, tasks=tasks), Preferences(objective="balanced"), _FRONT_EFFORT)
