@@ -25,13 +25,11 @@ from edge.feeds.feed import Feed
 from edge.feeds.file import Co2FileFeed, PriceFileFeed
 from edge.planning.solve import Effort
 from edge.planning.worker import Worker
-from edge.store.store import Store
+from edge.store.store import DATABASE, Store
 from edge.web.server import Backend, serving
 from firmware_bridge.pi import open_box
 
 log = logging.getLogger(__name__)
-
-DATABASE = "laundry.db"
 
 
 def run(config: Config) -> None:

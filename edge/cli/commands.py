@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from edge.cli import bench, limit, plan, replay, service, status
+from edge.cli import bench, limit, plan, replay, report, service, status
 from edge.domain.errors import BadInput, Refused
 
 
@@ -23,5 +23,14 @@ def laundry() -> None:
     """Starts a shared laundry's machines at the best time for price, peak charge and CO2."""
 
 
-for command in (service.run, service.demo, status.status, limit.limit, plan.plan, replay.replay, bench.bench):
+for command in (
+    service.run,
+    service.demo,
+    status.status,
+    limit.limit,
+    plan.plan,
+    replay.replay,
+    report.report,
+    bench.bench,
+):
     laundry.add_command(command)

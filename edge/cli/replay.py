@@ -1,16 +1,11 @@
 """`laundry replay`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from edge.cli.options import FILE, as_json, print_json
 from edge.domain.errors import BadInput
-
-if TYPE_CHECKING:
-    from edge.planning.problem import Plan
-    from edge.scenario import Scenario
 
 
 @click.command()
@@ -33,6 +28,7 @@ def replay(
     """Run the real controller over past days, and show what it would have saved."""
     from edge.cli.plan_json import plan_json
     from edge.cli.progress import progress
+    from edge.cli.savings import print_savings
     from edge.domain.site import Preferences
     from edge.planning.layout import NoRoom
     from edge.scenario import read_scenario
@@ -57,35 +53,19 @@ def replay(
         raise BadInput(f"{source}: {error}") from None
     if plan.solver_trouble:
         click.echo(f"Planned without the solver: {plan.solver_trouble}", err=True)
+    problem = case.problem()
+    before = unplanned(problem)
     if as_json:
         print_json(plan_json(plan, case))
     else:
-        _show(plan, case)
+        print_savings(problem, before, plan, case.currency)
     if report:
         from edge.studies.report import Report
 
-        problem = case.problem()
         preferences = Preferences(objective=case.objective, co2_weight=case.co2_weight)
         remark = "This is a simulation. Residents are taken to load each drum in time for its planned start."
         with progress("Planning with foresight, for the report", seconds=600):
             best = foresight(problem, preferences, plan)
-            Report(
-                f"Replay of {source.stem}", case.currency, problem, unplanned(problem), plan, best, [remark]
-            ).write(report)
-
-
-def _show(plan: "Plan", scenario: "Scenario") -> None:
-    from edge.cli.terminal import Table, console
-    from edge.studies.comparison import unplanned
-
-    before, after, money = unplanned(scenario.problem()).bill, plan.bill, scenario.currency
-    table = Table("", "Without control", "With control", "Saved")
-    rows = [(f"Cost, {money}", "cost")]
-    if scenario.tariff.peaks:
-        rows += [("  for energy", "energy_cost"), ("  for the peak", "peak_cost"), ("Peak, kW", "peak_kw")]
-    for label, key in rows + ([("CO2, kg", "emission_kg")] if scenario.co2 else []):
-        old, new = getattr(before, key), getattr(after, key)
-        share = f" ({(old - new) / old:.1%})" if old > 0 else ""
-        table.row(label, f"{old:.2f}", f"{new:.2f}", f"{old - new:.2f}{share}")
-    console.print(table)
-    console.print(f"{len(plan.placements)} jobs, {len(plan.late)} late. The fixed fee is not included.")
+            Report(f"Replay of {source.stem}", case.currency, problem, before, plan, best, [remark]).write(
+                report
+            )

@@ -9,6 +9,7 @@ from typing import Protocol
 from edge.control.beside import Beside, at_once
 from edge.control.clerk import Clerk
 from edge.control.desk import Desk, Reply
+from edge.control.ledger import Ledger
 from edge.control.machines import Machines, may_be_running
 from edge.control.metering import Meter, Metering
 from edge.control.pauses import as_planned
@@ -62,6 +63,8 @@ class Controller:
         self._machines = Machines(site, room, self._box, clock, resume)
         self._clerk = Clerk(room, self._machines, self.scheduler)
         self._advised = frozenset(name for name, one in parts.wirings.items() if one.driver == "advise")
+        self._ledger = Ledger(room)
+        room.unsaved.memory["site"] = _for_reports(site)
         self._slot: int | None = None
         self._disk_error: str | None = None
 
@@ -82,6 +85,7 @@ class Controller:
         situation = self._situation(now)
         self._release_unloaded(now)
         self.scheduler.update(situation, new_slot)
+        self._ledger.close_jobs(situation)
         self._save()
         replies = [(reply, job and self._room.jobs.get(job.id, job)) for reply, job in answers]
         if self._time.trusted:
@@ -198,3 +202,9 @@ class Controller:
         if self.scheduler.trouble:
             yield Notice("solver", self.scheduler.trouble)
         yield from (Notice("wiring", fault) for fault in self._machines.faults.values())
+
+
+def _for_reports(site: Site) -> dict[str, object]:
+    """So that a copy of the database is all that a report needs."""
+    names = {"id": site.id, "name": site.name, "timezone": site.zone.key, "currency": site.currency}
+    return names | {"tariff": site.tariff.model_dump(mode="json"), "simulated": site.simulated}

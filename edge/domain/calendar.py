@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from edge.domain.fields import Model
 from edge.domain.time import DAY, MINUTE, Ints, local
@@ -30,7 +30,9 @@ def _minute_of_day(value: Any) -> int:
     return minute
 
 
-MinuteOfDay = Annotated[int, BeforeValidator(_minute_of_day)]
+MinuteOfDay = Annotated[
+    int, BeforeValidator(_minute_of_day), PlainSerializer(lambda minute: f"{minute // 60}:{minute % 60:02}")
+]
 
 
 class Calendar:

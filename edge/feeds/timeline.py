@@ -43,6 +43,11 @@ def instants(table: Table, columns: list[int], zone: ZoneInfo | None) -> list[In
     return rising if oldest_first else falling
 
 
+def instant(text: str, zone: ZoneInfo) -> Instant:
+    """A time that stands alone. In the repeated hour, it is the first."""
+    return _readings(text, zone)[0]
+
+
 def stepped(table: Table, times: list[Instant], values: list[float | None]) -> Series:
     """Each value lasts one step, so that missing rows and empty cells stay gaps."""
     found: dict[Instant, tuple[Row, float | None]] = {}

@@ -26,3 +26,10 @@ def _first_tables(db: Database) -> None:
         db.create_table(name, {"start": int, "end": int, "value": float, "source": str}, pk="start")
     db.create_table("load", {"start": int, "kw": float}, pk="start")
     db.create_table("memory", {"key": str, "value": str}, pk="key")
+
+
+@migrations(name="002_ledger")
+def _ledger(db: Database) -> None:
+    figures = ["energy_kwh", "cost", "emission_kg", "at_once_cost", "at_once_emission_kg"]
+    columns = {"job": str, "at_once_start": int, "estimated": int} | dict.fromkeys(figures, float)
+    db.create_table("ledger", columns, pk="job")

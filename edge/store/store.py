@@ -4,17 +4,20 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from sqlite_utils import Database
 
 from edge.domain.job import Event, Job, Reason, State
+from edge.domain.ledger import Entry
 from edge.domain.program import Program
 from edge.domain.series import Point, Series
 from edge.domain.time import SLOT, Instant
 from edge.store.schema import migrations
+
+DATABASE = "laundry.db"
 
 Signal: TypeAlias = Literal["prices", "co2"]
 
@@ -30,6 +33,7 @@ class Changes:
     jobs: dict[str, Job] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     values: list[tuple[Signal, str, Series]] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
     load_kw: dict[Instant, float] = field(default_factory=dict)
     memory: dict[str, Any] = field(default_factory=dict)
 
@@ -62,6 +66,7 @@ class Store:
         with self._reporting("write"), self._db.atomic():
             self._put("jobs", [_row(job) for job in changes.jobs.values()], key="id")
             self._put("events", [vars(event) for event in changes.events])
+            self._put("ledger", [vars(entry) for entry in changes.entries], key="job")
             for signal, source, series in changes.values:
                 self._replace_values(signal, source, series)
             self._put("load", [{"start": t, "kw": kw} for t, kw in changes.load_kw.items()], key="start")
@@ -75,6 +80,12 @@ class Store:
     def jobs_since(self, time: Instant) -> list[Job]:
         """Those that are open or ended at that time or later, oldest first."""
         return self._jobs("finished_at IS NULL OR finished_at >= ?", time)
+
+    def entries(self, jobs: list[str]) -> dict[str, Entry]:
+        columns = ", ".join(column.name for column in fields(Entry))
+        sql = f"SELECT {columns} FROM ledger WHERE job IN (SELECT value FROM json_each(?))"
+        entries = [Entry(*row) for row in self._all(sql, json.dumps(jobs))]
+        return {entry.job: replace(entry, estimated=bool(entry.estimated)) for entry in entries}
 
     def job_count(self) -> int:
         """How many jobs there have ever been."""

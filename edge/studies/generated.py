@@ -4,10 +4,13 @@ import random
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from edge.domain.errors import BadInput
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.program import Program
 from edge.domain.time import HOUR, MINUTE, SLOT, Grid, Instant, iso, parse_instant
-from edge.feeds.feed import Feed
+from edge.feeds.feed import Feed, FeedError
 from edge.feeds.generated import GeneratedCo2, GeneratedPrices
 from edge.scenario import Scenario
 
@@ -31,14 +34,7 @@ def evening(pairs: int, seed: int = 0, interval_minutes: int = 60, chained: bool
         jobs.append(_job("dry", number, dry, washed, dried + slack_s) | (link if chained else {}))
     grid = Grid(start, 14 * HOUR // _QUARTER, _QUARTER)
     feeds: dict[str, Feed] = {"prices": GeneratedPrices(ZONE, seed), "co2": GeneratedCo2(ZONE, seed)}
-    series = {
-        name: {
-            "start": iso(start, ZONE),
-            "step_minutes": 15,
-            "values": feed.fetch(grid.start, grid.end).at(grid.times()).tolist(),
-        }
-        for name, feed in feeds.items()
-    }
+    series = {name: signal(feed, name, grid, ZONE) for name, feed in feeds.items()}
     peak = {"period": "month", "interval_minutes": interval_minutes, "fee_per_kw": 6.0}
     frame = {"timezone": ZONE, "currency": "EUR", "start": iso(start, ZONE), "end": iso(grid.end, ZONE)}
     tariff = {"energy_fee": 0.05, "peaks": [peak]}
@@ -54,3 +50,14 @@ def _roughened(program: Program, rng: random.Random) -> Program:
 def _job(step: str, number: int, program: str, earliest: Instant, deadline: Instant) -> dict[str, Any]:
     names = {"id": f"{step}-{number}", "machine": f"{step}er-{number}", "program": program}
     return names | {"earliest": iso(earliest, ZONE), "deadline": iso(deadline, ZONE)}
+
+
+def signal(feed: Feed, source: object, grid: Grid, zone: ZoneInfo) -> dict[str, Any]:
+    """A feed's values on the grid, as a scenario writes a series."""
+    try:
+        values = feed.fetch(grid.start, grid.end).at(grid.times())
+    except FeedError as error:
+        raise BadInput(str(error)) from None
+    if len(missing := grid.times()[np.isnan(values)]):
+        raise BadInput(f"{source}: has no value for {iso(int(missing[0]), zone)}; it must cover all the days")
+    return {"start": iso(grid.start, zone), "step_minutes": grid.slot_s // MINUTE, "values": values.tolist()}

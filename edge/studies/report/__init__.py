@@ -7,9 +7,9 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from edge.domain.errors import BadInput
 from edge.domain.site import Preferences
 from edge.domain.time import DAY, HOUR, local
+from edge.files import write_text
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem
 from edge.planning.solve import Effort
@@ -30,11 +30,7 @@ class Report:
     remarks: Sequence[str] = ()
 
     def write(self, path: Path) -> None:
-        page = self.html()
-        try:
-            path.write_text(page, encoding="utf-8")
-        except OSError as error:
-            raise BadInput(f"{path}: cannot be written: {error.strerror}") from None
+        write_text(path, self.html())
 
     def html(self) -> str:
         problem, grid = self.problem, self.problem.grid

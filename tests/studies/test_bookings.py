@@ -1,0 +1,54 @@
+import json
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from edge.cli.commands import laundry
+
+CONFIG = Path(__file__).parents[2] / "config"
+LIST = (CONFIG / "bookings.csv").read_text()
+
+
+@pytest.fixture
+def replay(tmp_path):
+    hours = [
+        f"2026-01-{day} {hour:02}:00,{10 if hour == 15 else 100}" for day in (12, 13) for hour in range(24)
+    ]
+    (tmp_path / "prices.csv").write_text("\n".join(["time,öre/kWh", *hours]))
+
+    def run(text):
+        (tmp_path / "list.csv").write_text(text)
+        files = {
+            "config": CONFIG / "site.toml",
+            "bookings": tmp_path / "list.csv",
+            "prices": tmp_path / "prices.csv",
+        }
+        return CliRunner().invoke(
+            laundry, ["replay", "--json", *(f"--{key}={path}" for key, path in files.items())]
+        )
+
+    return run
+
+
+def test_a_booking_list_is_replayed_however_it_was_saved(replay):
+    plan = json.loads(replay(LIST).stdout)
+    assert (len(plan["starts"]), plan["late"], plan["starts"]["line 4"][11:13]) == (5, [], "15")
+    excel = "\ufeff" + LIST.replace(",", ";").replace("machine;from", "Machine;From").replace(
+        "cotton-60", "Cotton 60°"
+    )
+    assert json.loads(replay(excel).stdout) == plan
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("washer-1,2026-01-13", "washer-9,2026-01-13", "line 4: machine: 'washer-9' is not one of"),
+        ("2026-01-13 17:00", "2026-01-13 11:00", "line 4: until is not later"),
+        ("2026-01-13 17:00", "soon", "line 4: until:"),
+        ("2026-01-13 17:00", "2026-01-14 17:00", "prices.csv: has no value for 2026-01-14"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(replay, old, new, cause):
+    result = replay(LIST.replace(old, new))
+    assert result.exit_code == 2 and cause in result.stderr
