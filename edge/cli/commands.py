@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from edge.cli import bench, limit, plan, replay, report, service, status
+from edge.cli import bench, limit, plan, replay, report, service, status, study
 from edge.domain.errors import BadInput, Refused
 
 
@@ -31,6 +31,7 @@ for command in (
     plan.plan,
     replay.replay,
     report.report,
+    study.study,
     bench.bench,
 ):
     laundry.add_command(command)

@@ -4,7 +4,6 @@ A day's plan cannot see the rest of the month. Left alone, it pays dear energy t
 day will pass anyway, and it defers so much to the cheap hours that later arrivals find no room there.
 """
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
@@ -13,13 +12,15 @@ from edge.domain.bill import Rates
 from edge.domain.peaks import PeakMeter
 from edge.domain.time import DAY, Floats, month_start
 
-# Below 1, or a peak that was once too high would be used, and so be kept, month after month.
+# Both below 1, or a peak that was once too high would be used, and so be kept, for ever.
+_SHARE_OF_EARLIER_DAY = 0.96
 _SHARE_OF_LAST_MONTH = 0.9
 _DAYS_TO_JUDGE_A_MONTH = 14
-# Later arrivals can move too, so only part of their load is kept clear, and for part of the fee.
-_SHARE_OF_LATER_LOAD = float(os.environ.get("B", 0.7))
-_SHARE_OF_FEE = float(os.environ.get("S", 0.3))
-_OWN = float(os.environ.get("O", 1))
+# A kW above the level may yet be passed by later days, so it is priced at only part of the fee.
+_SHARE_OF_FEE = 0.5
+# Later arrivals can move too, so only part of their load is kept clear, and for a small part of the fee.
+_SHARE_OF_LATER_LOAD = 0.7
+_SHARE_OF_FEE_FOR_LATER = 0.1
 
 
 def defended_kw(
@@ -32,7 +33,7 @@ def defended_kw(
     ranked, days = sorted(days_kw, reverse=True), len(days_kw)
     days_left = (days + 1) * share_left / max(1 - share_left, 1 / 31)
     levels = [
-        float(os.environ.get("G", 1)) * kw
+        _SHARE_OF_EARLIER_DAY * kw
         for k, kw in enumerate(ranked, 1)
         if k - 1 + days_left * k / (days + 1) >= top
     ]
@@ -55,10 +56,15 @@ def month_aware(rates: Rates, zone: ZoneInfo, last_month: Sequence[PeakMeter], l
         last_month_kw = before.periods[0].past_kw if before.periods else ()
         free_kw = defended_kw(month.past_kw, share_left, last_month_kw, top)
         periods = (replace(month, past_kw=month.past_kw + (free_kw,) * top), *meter.periods[1:])
-        meters.append(replace(meter, periods=periods, factor=meter.factor * _OWN))
+        meters.append(replace(meter, periods=periods, factor=meter.factor * _SHARE_OF_FEE))
         if later_kw.any():
             crowded_kw = meter.means_kw(_SHARE_OF_LATER_LOAD * later_kw)
             meters.append(
-                replace(meter, periods=periods, factor=_SHARE_OF_FEE * meter.factor, metered_kw=crowded_kw)
+                replace(
+                    meter,
+                    periods=periods,
+                    factor=_SHARE_OF_FEE_FOR_LATER * meter.factor,
+                    metered_kw=crowded_kw,
+                )
             )
     return replace(rates, meters=tuple(meters))

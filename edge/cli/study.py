@@ -1,0 +1,46 @@
+"""`laundry study`."""
+
+import importlib
+from pathlib import Path
+
+import click
+
+from edge.cli.options import FILE, as_json, print_json
+
+
+@click.command()
+@click.argument("name", type=click.Choice(["mazidi", "houses", "khorram", "paridari"]))
+@click.option(
+    "--prices", type=FILE, help="Prices in euros, from the file's first whole day. Else generated ones."
+)
+@click.option("--co2", type=FILE, help="CO2 figures for the same days. Else generated ones.")
+@as_json
+def study(name: str, prices: Path | None, co2: Path | None, as_json: bool) -> None:
+    """Rebuild a paper's experiment, and set our figures beside the published ones."""
+    from edge.cli.progress import progress
+    from edge.cli.terminal import Table, console
+    from edge.studies.papers import Inputs
+
+    inputs = Inputs(prices, co2)
+    with progress("Studying") as tick:
+        result = importlib.import_module(f"edge.studies.papers.{name}").run(inputs, tick)
+    if as_json:
+        print_json(vars(result) | {"generated": inputs.generated})
+        return
+    table = Table(*result.rows[0])
+    for row in result.rows:
+        table.row(
+            *(
+                cell if isinstance(cell, str) else "" if cell is None else f"{cell:.2f}"
+                for cell in row.values()
+            )
+        )
+    for part in (
+        result.title,
+        table,
+        result.method,
+        "The programs are made up: the paper's are not published.",
+    ):
+        console.print(part)
+    if inputs.generated:
+        console.print(f"The {' and the '.join(inputs.generated)} are generated, not real.")

@@ -1,0 +1,56 @@
+import csv
+
+import pytest
+from click.testing import CliRunner
+
+from edge.cli.commands import laundry
+from edge.studies.papers import Inputs, houses, khorram, mazidi, paridari
+
+ONE_DAY = Inputs(most_days=1)
+
+
+def quiet(share):
+    assert 0 <= share <= 1
+
+
+def test_each_of_mazidis_aims_wins_on_its_own_measure():
+    rows = {row["aim"]: row for row in mazidi.run(ONE_DAY, quiet).rows if row["tariff"] == "power"}
+    assert rows["cost"]["EUR"] <= rows["balanced"]["EUR"] and rows["cost"]["EUR"] < rows["none"]["EUR"]
+    assert rows["emission"]["kg"] == min(row["kg"] for row in rows.values())
+    assert rows["cost"]["paper %"] == pytest.approx(11.97, abs=0.005)
+
+
+def test_table_3_agrees_with_an_independent_copy(shared):
+    theirs = list(csv.DictReader((shared / "data" / "hsb_tasks.csv").read_text().splitlines()))
+    ours = list(mazidi._jobs(Inputs(), 31))
+    hours = [
+        int(row[f"{step}_{end}"]) for row in theirs for step in ("wash", "dry") for end in ("from", "to")
+    ]
+    assert [int(job[key][11:13]) for job in ours for key in ("earliest", "deadline")] == hours
+
+
+def test_the_power_tariff_flattens_the_houses_peak():
+    study = houses.run(ONE_DAY, quiet)
+    peaks_kw = {(row["tariff"], row["aim"]): row["kW"] for row in study.rows}
+    assert peaks_kw["power", "cost"] < min(peaks_kw["power", "none"], peaks_kw["energy", "cost"])
+    assert study.method.startswith("66 generated tasks")
+
+
+def test_a_tighter_limit_never_costs_less_and_an_incentive_does():
+    costs = {row["scenario"]: row["EUR"] for row in khorram.run(Inputs(), quiet).rows}
+    sweep = [round(costs[name], 6) for name in ("B", "C 110 %", "C 105 %", "C", "C 95 %", "C 90 %")]
+    assert sweep == sorted(sweep) and sweep[0] < sweep[-1]
+    assert costs["F"] < costs["E"]
+
+
+def test_more_weight_on_co2_saves_more_of_it_and_less_money():
+    first, *_, last = paridari.run(Inputs(most_days=3), quiet).rows
+    assert first["bill saved %"] > last["bill saved %"] and first["CO2 saved %"] < last["CO2 saved %"]
+
+
+def test_the_command_marks_generated_data_and_names_a_file_that_is_too_short(tmp_path, monkeypatch):
+    monkeypatch.setattr(paridari, "_PUBLISHED", {0: (2.41, -2.88)})
+    assert "are generated, not real" in CliRunner().invoke(laundry, ["study", "paridari"]).stdout
+    (tmp_path / "p.csv").write_text("time,price_eur_per_mwh\n2026-01-14T23:00Z,5\n2026-01-15T00:00Z,6\n")
+    result = CliRunner().invoke(laundry, ["study", "paridari", "--prices", str(tmp_path / "p.csv")])
+    assert result.exit_code == 2 and "p.csv: has no value for 2026-01-15T02:00" in result.stderr
