@@ -34,6 +34,7 @@ class SiteSettings(Model):
     name: Label | None = None
     timezone: Zone
     currency: Currency
+    language: Literal["en", "sv"] = "en"
     fuse_kw: Annotated[Kw, Field(gt=0)] | None = None
     state_dir: Path = Path("/var/lib/laundry")
 
@@ -96,6 +97,7 @@ class Config(Model):
             site.fuse_kw,
             self.limits,
             self.incentives,
+            language=site.language,
         )
 
     @property

@@ -31,6 +31,8 @@ class Rules(Model):
     opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
     carry_minutes: Minutes = 10
     max_gap_minutes: Minutes = 120
+    busy_share: float = Field(default=0.75, gt=0, le=1)
+    busy_delay_minutes: Minutes = 60
     release_minutes: int = Field(default=60, ge=5, le=24 * 60)
 
 
@@ -57,6 +59,7 @@ class Site:
     limits: tuple[Limit, ...] = ()
     incentives: tuple[Incentive, ...] = ()
     simulated: bool = False
+    language: str = "en"
     slots: Grid = field(default=Grid(0, 0))  # Where slots begin and how long they are; only a replay differs.
 
     def machine_name(self, machine: str) -> str:

@@ -29,9 +29,13 @@ def drying_programs(site: Site, machine: str) -> list[str]:
     return list(dict.fromkeys(program for dryer in dryers for program in dryer.programs))
 
 
-def read_wish(machine: str, form: Mapping[str, str], now: Instant, zone: ZoneInfo) -> Wish:
+def read_wish(site: Site, machine: str, form: Mapping[str, str], now: Instant) -> Wish:
+    """`deadline` is an offer's instant. `ready_by` and `not_before` are times of day."""
     wish: dict[str, object] = {"machine": machine, "program": form.get("program", ""), "deadline": None}
-    if "at_once" not in form:
+    zone = site.zone
+    if re.fullmatch(r"[0-9]{9,10}", offered := form.get("deadline", "")):
+        wish["deadline"] = iso(int(offered), zone)
+    elif "at_once" not in form:
         earliest = now
         if not_before := form.get("not_before"):
             # A time that has only just passed means now, not tomorrow.

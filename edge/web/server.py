@@ -19,6 +19,7 @@ from edge.web.api import api
 from edge.web.backend import Backend
 from edge.web.errors import explain
 from edge.web.guard import add_safety_headers, refuse_strangers
+from edge.web.language import speak
 from edge.web.page import page
 
 __all__ = ["Backend", "create_app", "serving"]
@@ -32,6 +33,7 @@ _MOST_BUFFERED_BYTES = 32_000_000
 def create_app(backend: Backend) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = _MOST_BODY_BYTES
+    speak(app, backend.desk.snapshot.site.language)
     app.before_request(refuse_strangers)
     app.after_request(add_safety_headers)
     app.register_blueprint(api(backend))

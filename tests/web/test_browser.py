@@ -10,6 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from edge.web.server import Backend, serving
 from tests.rig import Rig, at, hourly
+from tests.service import demo
 
 expect.set_options(timeout=30_000)
 
@@ -33,37 +34,94 @@ def rig(tmp_path):
     thread.join()
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("needs Chromium")
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
-        yield browser.new_page(viewport={"width": 800, "height": 480}, timezone_id="America/New_York")
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(
+        viewport={"width": 800, "height": 480}, timezone_id="America/New_York"
+    ) as context:
+        yield context.new_page()
 
 
 def test_a_resident_washes_and_dries_from_a_browser_in_another_zone(rig, page):
     washer, dryer = page.locator("#machine-washer-1"), page.locator("#machine-dryer-1")
     with ExitStack() as service:
         page.goto(service.enter_context(serving(Backend(rig.desk, None, rig.room.press), 0)))
-        washer.get_by_text("Choose").click()
+        washer.click()
+        page.locator(".choice").click()
+        page.get_by_text("Exact times").click()
         page.get_by_label("Ready by").select_option("18:00")
         page.get_by_label("Then dry").select_option("dry")
         page.get_by_label("Longest gap").select_option("30")
         page.get_by_text("Plan it").click()
-        expect(washer).to_contain_text("ready by 18:00")
+        expect(washer).to_contain_text("Ready by 18:00")
         drying = rig.snapshot.jobs[1]
         assert (drying.deadline, drying.max_gap_s) == (at("2026-01-15 17:00Z"), 1800)
         expect(dryer).to_contain_text("Reserved for")
-        expect(dryer.get_by_text("Loaded")).to_have_count(0)
+        expect(page.get_by_role("button", name="Loaded")).to_have_count(0)
 
-        washer.get_by_text("Start now").click()
-        expect(washer).to_contain_text("Running until about 09:00")
+        washer.click()
+        page.get_by_text("Start now").click()
+        expect(washer).to_contain_text("60 min")
         rig.clock.advance(3600)
-        dryer.get_by_text("Loaded").click()
-        expect(dryer).not_to_contain_text("Reserved")
-        dryer.get_by_text("Press its button").click()
-        expect(dryer).to_contain_text("Running until about 10:00")
+        expect(page.get_by_text("Move your laundry from Washer 1 to Dryer 1")).to_be_visible()
+        page.get_by_role("button", name="Loaded").click()
+        expect(dryer).to_contain_text("Ready by")
+        dryer.click()
+        page.get_by_text("physical button").click()
+        expect(dryer).to_contain_text("60 min")
 
         service.close()
         expect(page.get_by_text("does not answer")).to_be_visible()
     assert [rig.room.starts(machine) for machine in ("washer-1", "dryer-1")] == [1, 1]
+
+
+def test_left_alone_the_screen_goes_home(rig, page):
+    page.clock.install()
+    with serving(Backend(rig.desk, None), 0) as url:
+        page.goto(f"{url}/machines/washer-1")
+        page.clock.fast_forward(70_000)
+        expect(page).to_have_url(f"{url}/")
+
+
+FAULTS = """() => {
+  const root = document.documentElement, faults = [];
+  if (root.scrollWidth > innerWidth) faults.push("too wide");
+  if (innerWidth > 600 && root.scrollHeight > innerHeight) faults.push(`too tall: ${root.scrollHeight}`);
+  for (const target of document.querySelectorAll("a, button, select")) {
+    const box = target.getBoundingClientRect();
+    if (Math.min(box.width, box.height) < 47.9) faults.push(`small: ${target.innerText}`);
+    if (target.scrollWidth > target.clientWidth + 1) faults.push(`spills: ${target.innerText}`);
+  }
+  return faults;
+}"""
+
+
+@pytest.mark.parametrize(("pairs", "language"), [(4, "en"), (19, "sv")])
+def test_three_taps_fit_each_screen(page, pairs, language):
+    errors, weights = [], {}
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on(
+        "response", lambda reply: weights.update({reply.url: int(reply.headers.get("content-length", 0))})
+    )
+    with demo("--pairs", str(pairs), "--speed", "1", "--no-residents") as service:
+        page.context.add_cookies([{"name": "language", "value": language, "url": service.url}])
+        for number, (width, height) in enumerate([(800, 480), (1280, 720), (720, 1280), (360, 740)], 1):
+            page.set_viewport_size({"width": width, "height": height})
+            page.goto(service.url)
+            for target in (f"#machine-washer-{number}", ".choice", ".choice:last-child"):
+                assert page.evaluate(FAULTS) == [], (width, page.url)
+                with page.expect_navigation():
+                    page.locator(target).first.click()
+            expect(page.locator(f"#machine-washer-{number}")).not_to_have_class("tile free")
+        assert errors == []
+        assert all(url.startswith(service.url) for url in weights)
+        assert sum(weights.values()) < 150_000

@@ -4,10 +4,11 @@ from dataclasses import replace
 import pytest
 
 from edge.config import MachineSettings
+from edge.control.offers import offers
 from edge.domain.program import Program
 from edge.domain.series import Series
 from edge.web.form import read_wish
-from tests.rig import ZONE, at, site, wiring
+from tests.rig import at, hourly, site, wall, wiring
 
 FORM = "/machines/washer-1"
 WISH = {"program": "wash", "ready_by": "18:00"}
@@ -24,7 +25,7 @@ WISH = {"program": "wash", "ready_by": "18:00"}
     ],
 )
 def test_times_of_day_are_the_next_ones_on_the_rooms_clock(now, not_before, ready_by, earliest, deadline):
-    wish = read_wish("washer-1", WISH | {"not_before": not_before, "ready_by": ready_by}, at(now), ZONE)
+    wish = read_wish(site(), "washer-1", WISH | {"not_before": not_before, "ready_by": ready_by}, at(now))
     assert (wish.earliest, wish.deadline) == (at(earliest), at(deadline))
 
 
@@ -34,7 +35,7 @@ def test_the_hosts_zone_does_not_leak_in(open_room, monkeypatch):
             host.setenv("TZ", "JST-9")
             time.tzset()
             rig, web = open_room()
-            assert "ready by 18:00" in web.post(FORM, data=WISH, follow_redirects=True).text
+            assert "Ready by 18:00" in web.post(FORM, data=WISH, follow_redirects=True).text
     finally:
         time.tzset()
     assert rig.job("1").deadline == at("2026-01-15 17:00Z")
@@ -54,7 +55,8 @@ def test_a_refused_form_says_why_and_keeps_the_choices(open_room, change, cause)
 def test_start_now_needs_no_time(open_room):
     rig, web = open_room()
     web.post(FORM, data={"program": "wash", "at_once": ""})
-    assert "Running until about 09:00" in web.get("/").text
+    assert "60 min" in web.get("/").text
+    assert "Running until about 09:00" in web.get(FORM).text
     assert rig.room.starts("washer-1") == 1
 
 
@@ -62,10 +64,12 @@ def test_an_advised_machine_says_when_to_press_start(open_room):
     advise = wiring("advise", signal=False)
     washer = MachineSettings(kind="washer", programs=("wash",), wiring=advise)
     rig, web = open_room(site=replace(site(), machines={"washer-1": washer}), wiring=advise)
-    assert "Press start at 13:00" in web.post(FORM, data=WISH, follow_redirects=True).text
+    web.post(FORM, data=WISH)
+    assert "Press start at 13:00" in web.get(FORM).text
     rig.run_until("13:00")
     assert "Press start now" in web.get("/").text
-    assert "Running until about 14:00" in web.post("/jobs/1/confirm", follow_redirects=True).text
+    web.post("/jobs/1/confirm")
+    assert "Running until about 14:00" in web.get(FORM).text
 
 
 def test_a_failed_start_can_be_tried_again(open_room):
@@ -73,7 +77,7 @@ def test_a_failed_start_can_be_tried_again(open_room):
     rig.room.jam("washer-1")
     web.post(FORM, data=WISH)
     rig.run_until("13:10")
-    assert all(words in web.get("/").text for words in ("Start failed", "Start again", "/jobs/1/start"))
+    assert all(words in web.get(FORM).text for words in ("It did not start", "Start again", "/jobs/1/start"))
     web.post("/jobs/1/start")
     assert rig.room.starts("washer-1") == 2
 
@@ -82,17 +86,18 @@ def test_an_unsure_start_asks_a_person(open_room):
     before_restart, _ = open_room(wiring=wiring("hold-to-start", signal=False))
     before_restart.wish(None)
     _, web = open_room(wiring=wiring("hold-to-start", signal=False))
-    assert all(words in web.get("/").text for words in ("Did it start?", "It is running", "Start again"))
+    assert all(words in web.get(FORM).text for words in ("Did it start?", "It is running", "Start again"))
 
 
 def test_estimates_and_simulation_are_marked(open_room):
     _, web = open_room(prices=Series.of(), site=site(simulated=True))
     page = web.post(FORM, data=WISH | {"not_before": "12:00"}, follow_redirects=True).text
-    assert all(words in page for words in ("Simulated", "Some prices are estimated", "(estimated price)"))
+    assert all(words in page for words in ("Simulated", "Some prices are estimated"))
+    assert "about " in web.get("/machines/dryer-1/times?program=dry").text
 
 
 def test_a_real_room_has_no_marks_and_no_pretend_buttons(open_room):
-    page = open_room()[1].get("/").text
+    page = open_room()[1].get(FORM).text
     assert [words for words in ("Simulated", "estimated", "/press") if words in page] == []
 
 
@@ -105,3 +110,32 @@ def test_users_text_stays_text(open_room):
     for reply in (refused, web.post(FORM, data=WISH, follow_redirects=True), web.post("/jobs/<b>/start")):
         assert "&lt;b&gt;{{ 7*7 }} %s&lt;/b&gt;" in reply.text
         assert "<b>" not in reply.text
+
+
+def test_each_offer_shows_the_start_that_a_tap_then_gets(open_room):
+    rig, web = open_room()
+    now, *later = offers(
+        rig.snapshot, read_wish(rig.site, "washer-1", {"program": "wash", "at_once": ""}, rig.now)
+    )
+    assert (now.start, now.cost) == (rig.now, 1)
+    assert [(wall(one.deadline), wall(one.start), round(one.saving, 2)) for one in later] == [
+        ("10:00", "08:00", 0),
+        ("11:00", "08:00", 0),
+        ("13:00", "08:00", 0),
+        ("16:00", "13:00", 0.9),
+        ("07:00", "13:00", 0.9),
+    ]
+    web.post(FORM, data={"program": "wash", "deadline": later[3].deadline})
+    assert rig.job("1").planned_start == later[3].start
+
+
+def test_a_busy_room_offers_only_a_short_wait_and_says_why(open_room):
+    rig, web = open_room(site=site(("washer-1", "washer-2")), prices=hourly())
+    assert web.get(f"{FORM}/times?program=wash").text.count('name="deadline"') == 5
+    rig.press("washer-2")
+    page = web.get(f"{FORM}/times?program=wash").text
+    assert (page.count('name="deadline"'), "The room is busy" in page, "Exact times" in page) == (
+        1,
+        True,
+        False,
+    )

@@ -1,24 +1,30 @@
 // Keeps the parts marked data-live up to date. Everything else works without this script.
 const REFRESH_MS = 2000;
 const PATIENCE_MS = 5000;
-const IDLE_MS = 120000;
+const IDLE_MS = 60000;
 
 let touchedAt = performance.now();
 for (const kind of ["pointerdown", "keydown"]) {
-  addEventListener(kind, () => (touchedAt = performance.now()));
+  addEventListener(kind, () => {
+    touchedAt = performance.now();
+    document.body.classList.remove("resting");
+  });
 }
 
 async function refresh() {
-  const reply = await fetch("/", { signal: AbortSignal.timeout(PATIENCE_MS) });
+  const reply = await fetch(document.querySelector("#machine") ? location.pathname : "/", { signal: AbortSignal.timeout(PATIENCE_MS) });
   if (!reply.ok) throw new Error(reply.statusText);
   const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
   for (const part of document.querySelectorAll("[data-live]")) {
     const next = fresh.getElementById(part.id);
     // Replacing a button under a finger would lose the tap.
-    if (!part.isEqualNode(next) && !part.querySelector(":active")) part.replaceWith(next);
+    if (next && !part.isEqualNode(next) && !part.querySelector(":active")) part.replaceWith(next);
   }
-  // The next resident should not meet the last one's form or error.
-  if (location.pathname !== "/" && performance.now() - touchedAt > IDLE_MS) location.replace("/");
+  if (performance.now() - touchedAt > IDLE_MS) {
+    // The next resident should not meet the last one's form or error.
+    if (location.pathname !== "/") location.replace("/");
+    document.body.classList.add("resting");
+  }
 }
 
 async function keepFresh() {

@@ -1,0 +1,81 @@
+"""Swedish and English, and the site's own time and money in either."""
+
+import io
+import re
+from functools import cache
+from importlib.resources import files
+
+from babel.messages.mofile import write_mo
+from babel.messages.pofile import read_po
+from babel.numbers import format_currency
+from babel.support import NullTranslations, Translations
+from flask import Flask, request
+from flask_babel import Babel, Domain, get_locale, gettext
+
+from edge.domain.site import PROGRAM_JOIN, Site
+from edge.domain.time import Instant, local
+
+LANGUAGES = {"en": "English", "sv": "Svenska"}
+COOKIE = "language"
+
+
+class _Catalogs(Domain):  # type: ignore[misc]
+    """Read from the .po file itself, so that there is no build step to forget."""
+
+    def get_translations(self) -> NullTranslations:
+        return _translations(str(get_locale()))
+
+
+@cache
+def _translations(language: str) -> NullTranslations:
+    if language == "en":
+        return NullTranslations()
+    compiled = io.BytesIO()
+    write_mo(compiled, read_po(io.BytesIO(files(__package__).joinpath(f"{language}.po").read_bytes())))
+    compiled.seek(0)
+    return Translations(compiled)
+
+
+def speak(app: Flask, default: str) -> None:
+    def chosen() -> str:
+        wanted = request.cookies.get(COOKIE, "")
+        return wanted if wanted in LANGUAGES else default
+
+    Babel(app, locale_selector=chosen).domain_instance = _Catalogs()
+
+
+class Words:
+    """How the pages name things."""
+
+    def __init__(self, site: Site, now: Instant) -> None:
+        self._site, self._now = site, now
+        self.language = str(get_locale())
+
+    def time(self, instant: Instant) -> str:
+        return f"{local(instant, self._site.zone):%H:%M}"
+
+    def day(self, instant: Instant) -> str:
+        """Nothing for today."""
+        day, today = (local(time, self._site.zone).date() for time in (instant, self._now))
+        names: dict[int, str] = {-1: gettext("yesterday"), 0: "", 1: gettext("tomorrow")}
+        return names.get((day - today).days, day.isoformat())
+
+    def when(self, instant: Instant) -> str:
+        return f"{self.time(instant)} {self.day(instant)}".strip()
+
+    def money(self, amount: float) -> str:
+        return format_currency(amount, self._site.currency, locale=f"{self.language}_SE")
+
+    def machine(self, machine: str) -> str:
+        """An id like dryer-2 needs no name of its own."""
+        kinds: dict[str, str] = {"washer": gettext("Washer"), "dryer": gettext("Dryer")}
+        name = self._site.machine_name(machine)
+        match = re.fullmatch(r"(washer|dryer)-(\d+)", name)
+        return f"{kinds[match[1]]} {match[2]}" if match else name
+
+    def program(self, program: str) -> str:
+        """An old job may name a program that the settings no longer have."""
+        known = self._site.programs
+        return " + ".join(
+            (part in known and known[part].name) or part for part in program.split(PROGRAM_JOIN)
+        )
