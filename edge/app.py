@@ -23,6 +23,7 @@ from edge.feeds.day_ahead import DayAhead
 from edge.feeds.elprisetjustnu import Elprisetjustnu
 from edge.feeds.feed import Feed
 from edge.feeds.file import Co2FileFeed, PriceFileFeed
+from edge.password import Password
 from edge.planning.solve import Effort
 from edge.planning.worker import Worker
 from edge.store.store import DATABASE, Store
@@ -62,7 +63,8 @@ def serve(
         signal.signal(number, lambda *_: stop.set())
     with closing(Controller(site, store, parts)) as controller:
         controller.tick()
-        backend = Backend(controller.desk, partial(Store, store.path, read_only=True), press)
+        password = Password(store.path.parent) if store.path else None
+        backend = Backend(controller.desk, partial(Store, store.path, read_only=True), press, password)
         with serving(backend, port) as url:
             log.info("%s is ready at %s", site.name, url)
             while not stop.is_set():

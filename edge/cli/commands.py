@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from edge.cli import bench, limit, plan, replay, report, service, status, study
+from edge.cli import bench, limit, passwd, plan, replay, report, service, status, study
 from edge.domain.errors import BadInput, Refused
 
 
@@ -28,6 +28,7 @@ for command in (
     service.demo,
     status.status,
     limit.limit,
+    passwd.passwd,
     plan.plan,
     replay.replay,
     report.report,

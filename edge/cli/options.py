@@ -42,6 +42,22 @@ def service_port(command: Callable[..., None]) -> Callable[..., None]:
     return with_port
 
 
+def state_folder(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command the `folder` of the database."""
+
+    @click.option("--config", type=FILE, help="The site's TOML file.")
+    @click.option("--state-dir", type=FILE, help="In place of --config: the folder of the database.")
+    @functools.wraps(command)
+    def with_folder(config: Path | None, state_dir: Path | None, **others: Any) -> None:
+        from edge.config import read_config
+
+        if bool(config) == bool(state_dir):
+            raise click.UsageError("Give either --config or --state-dir.")
+        command(folder=read_config(config).site.state_dir if config else state_dir, **others)
+
+    return with_folder
+
+
 def _configured_port(config: Path | None) -> int:
     from edge.config import DEFAULT_PORT, read_config
 

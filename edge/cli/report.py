@@ -6,27 +6,22 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import FILE, as_json, print_json
+from edge.cli.options import FILE, as_json, print_json, state_folder
 from edge.domain.errors import BadInput
 
 
 @click.command()
 @click.option("--month", type=click.DateTime(["%Y-%m"]), required=True, metavar="YYYY-MM")
-@click.option("--config", type=FILE, help="The site's TOML file.")
-@click.option("--state-dir", type=FILE, help="In place of --config: the folder of the database.")
+@state_folder
 @click.option("--out", type=FILE, default=".", help="The folder to write to. This one by default.")
 @as_json
-def report(month: datetime, config: Path | None, state_dir: Path | None, out: Path, as_json: bool) -> None:
+def report(month: datetime, folder: Path, out: Path, as_json: bool) -> None:
     """Write a month's savings as a page for the board, and its jobs as a CSV file."""
     from edge.cli.savings import print_savings
-    from edge.config import read_config
     from edge.files import write_text
     from edge.store.store import DATABASE, Store, StoreError
     from edge.studies.month import read_month
 
-    folder = read_config(config).site.state_dir if config else state_dir
-    if folder is None or (config and state_dir):
-        raise click.UsageError("Give either --config or --state-dir.")
     try:
         with closing(Store(folder / DATABASE, read_only=True)) as store:
             found = read_month(store, month.date())

@@ -1,13 +1,27 @@
 """Carries out commands: what each may do to a job in each state."""
 
-from edge.control.commands import Cancel, Command, Confirm, Impose, Lift, Load, Request, Schedule, Start
+from dataclasses import replace
+
+from edge.control.commands import (
+    Aim,
+    Cancel,
+    Command,
+    Confirm,
+    Impose,
+    Lift,
+    Load,
+    MarkOutOfOrder,
+    Request,
+    Schedule,
+    Start,
+)
 from edge.control.machines import Machines
 from edge.control.room import Room
 from edge.control.scheduler import Scheduler
 from edge.control.situation import Situation
 from edge.control.wishes import admit, chain
 from edge.domain.errors import Conflict, Unavailable
-from edge.domain.job import OPEN, UNDER_WAY, Job, Reason, State
+from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Job, Reason, State
 
 
 class Clerk:
@@ -42,7 +56,29 @@ class Clerk:
             case Lift():
                 orders = self._room.orders.model_copy(update={"limits": (), "incentives": ()})
                 self._room.order(orders, situation.now, "limits and incentives cleared")
+            case MarkOutOfOrder():
+                self._mark(command, situation)
+            case Aim():
+                if command.objective != "cost" and not len(situation.co2):
+                    raise Conflict("That aim needs CO2 figures, and this site has no source for them.")
+                orders = self._room.orders.model_copy(update={"objective": command.objective})
+                self._room.order(orders, situation.now, f"aim for {command.objective}")
         return None
+
+    def _mark(self, mark: MarkOutOfOrder, situation: Situation) -> None:
+        """A run goes on. A planned one moves to another machine if it may, and is cancelled if not."""
+        room = self._room
+        broken = {*room.orders.out_of_order} - {mark.machine} | ({mark.machine} if mark.broken else set())
+        detail = f"{mark.machine} is {'out of order' if mark.broken else 'in use again'}"
+        room.order(
+            room.orders.model_copy(update={"out_of_order": tuple(sorted(broken))}), situation.now, detail
+        )
+        for job in room.in_state(PLANNED):
+            if job.machine in broken and room.jobs[job.id].state in PLANNED:
+                if others := [name for name in job.choices if name not in broken]:
+                    room.put(replace(job, machine=others[0]))
+                else:
+                    room.cancel(job, situation.now, Reason.OUT_OF_ORDER)
 
     def _request(self, request: Request, situation: Situation) -> Job:
         room, now, at_once = self._room, situation.now, request.wish.deadline is None

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from edge.domain.fields import Minutes, Model, Time
 from edge.domain.job import Job
+from edge.domain.site import Objective
 from edge.domain.tariff import Incentive, Limit
 
 Name = Annotated[str, Field(max_length=100)]
@@ -83,4 +84,18 @@ class Lift:
     """Removes every limit and incentive that is not from the site's file."""
 
 
-Command: TypeAlias = Request | Schedule | Load | Start | Confirm | Cancel | Impose | Lift
+@dataclass(frozen=True)
+class MarkOutOfOrder:
+    machine: str
+    broken: bool
+
+
+class Aim(Model):
+    """Stands in place of the objective in the site's file."""
+
+    objective: Objective
+
+
+Command: TypeAlias = (
+    Request | Schedule | Load | Start | Confirm | Cancel | Impose | Lift | MarkOutOfOrder | Aim
+)

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 # For so long, a failed job is taken to be what is in the drum.
 _FAILED_STAYS_S = 12 * HOUR
-_NOT_IN_DRUM = {Reason.NEVER_LOADED, Reason.WITHDRAWN, Reason.LEADER_CANCELLED}
+_NOT_IN_DRUM = {Reason.NEVER_LOADED, Reason.WITHDRAWN, Reason.LEADER_CANCELLED, Reason.OUT_OF_ORDER}
 
 
 class Room:

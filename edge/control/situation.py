@@ -128,7 +128,8 @@ class Situation:
             elif self._last_chance(job, grid.time(earliest)):
                 shape = _on_grid(job.profile.load(self.now), grid)
                 earliest, deadline = 0, len(shape)
-        choices = [name for name in job.choices if name in self.site.machines and name != job.machine]
+        in_use = self.site.machines.keys() - {job.machine, *self.site.out_of_order}
+        choices = [name for name in job.choices if name in in_use]
         return Task(
             job.id,
             (job.machine, *choices),

@@ -33,7 +33,7 @@ class MachineView:
     """
 
     id: str
-    state: Literal["free", "waiting", "starting", "running", "done", "failed"]
+    state: Literal["free", "waiting", "starting", "running", "done", "failed", "out-of-order"]
     job: Job | None
     reserved: tuple[Job, ...]
     advised: bool
@@ -86,6 +86,8 @@ class Snapshot:
             if job and job.state is State.FINISHED and self.now - (job.finished_at or 0) > _DONE_SHOWS_S:
                 job = None
             state = "free" if job is None else "done" if job.state is State.FINISHED else job.state.value
+            if machine in self.site.out_of_order and state not in ("starting", "running"):
+                state, job = "out-of-order", None
             coming = tuple(one for one in reserved if one.machine == machine)
             views[machine] = MachineView(machine, state, job, coming, machine in self.advised)  # type: ignore[arg-type]
         return views

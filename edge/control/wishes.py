@@ -141,4 +141,6 @@ def _machines_for(step: Next, site: Site) -> tuple[str, ...]:
             program=step.program,
             known=", ".join(site.machines[machines[0]].programs),
         )
-    return able
+    if in_use := tuple(name for name in able if name not in site.out_of_order):
+        return in_use
+    raise Conflict("%(machine)s is out of order. Choose another machine.", machine=site.machine_name(able[0]))

@@ -46,6 +46,7 @@ class Reason(StrEnum):
     NEVER_LOADED = "never-loaded"
     WITHDRAWN = "withdrawn"  # Cancelled by a person while it was not in the drum.
     LEADER_CANCELLED = "leader-cancelled"
+    OUT_OF_ORDER = "out-of-order"
     MACHINE_GONE = "machine-gone"
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from edge.domain.errors import Refused
 from edge.domain.fields import Model
-from edge.domain.site import Site
+from edge.domain.site import Objective, Site
 from edge.domain.tariff import Incentive, Limit
 from edge.domain.time import DAY, Instant
 
@@ -15,9 +15,18 @@ _FURTHEST_DAYS = 366
 class Orders(Model):
     limits: tuple[Limit, ...] = ()
     incentives: tuple[Incentive, ...] = ()
+    out_of_order: tuple[str, ...] = ()
+    objective: Objective | None = None
 
     def applied(self, site: Site) -> Site:
-        return replace(site, limits=site.limits + self.limits, incentives=site.incentives + self.incentives)
+        aim = {"objective": self.objective} if self.objective else {}
+        return replace(
+            site,
+            limits=site.limits + self.limits,
+            incentives=site.incentives + self.incentives,
+            out_of_order=self.out_of_order,
+            preferences=site.preferences.model_copy(update=aim),
+        )
 
     def adding(self, order: Limit | Incentive, now: Instant) -> "Orders":
         """The same order twice counts once."""

@@ -60,6 +60,7 @@ class Site:
     incentives: tuple[Incentive, ...] = ()
     simulated: bool = False
     language: str = "en"
+    out_of_order: tuple[str, ...] = ()
     slots: Grid = field(default=Grid(0, 0))  # Where slots begin and how long they are; only a replay differs.
 
     def machine_name(self, machine: str) -> str:

@@ -8,6 +8,7 @@ from edge.control.commands import Cancel, Command, Confirm, Load, Start
 from edge.control.desk import Desk
 from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import Job
+from edge.password import Password
 from edge.store.store import Store
 
 ACTIONS: dict[str, Callable[[str], Command]] = {
@@ -25,6 +26,7 @@ class Backend:
     desk: Desk
     open_store: Callable[[], Store]
     press: Callable[[str], None] | None = None
+    password: Password | None = None
 
     def send(self, command: Command) -> Job:
         job = self.desk.send(command)

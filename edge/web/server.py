@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import secrets
 import socket
 import threading
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from werkzeug.exceptions import MethodNotAllowed
 from edge.domain.errors import BadInput
 from edge.web.api import api
 from edge.web.backend import Backend
+from edge.web.caretaker import SESSION, caretaker
 from edge.web.errors import explain
 from edge.web.guard import add_safety_headers, refuse_strangers
 from edge.web.language import speak
@@ -38,6 +40,11 @@ def create_app(backend: Backend) -> Flask:
     app.after_request(add_safety_headers)
     app.register_blueprint(api(backend))
     app.register_blueprint(page(backend))
+    if backend.password:
+        # A new key at each start, so a restart logs everyone out and no secret needs keeping.
+        app.secret_key = secrets.token_bytes()
+        app.config.update(PERMANENT_SESSION_LIFETIME=SESSION, SESSION_COOKIE_SAMESITE="Strict")
+        app.register_blueprint(caretaker(backend, backend.password))
 
     @app.get("/healthz")
     def health() -> ResponseReturnValue:

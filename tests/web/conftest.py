@@ -2,6 +2,7 @@ from functools import partial
 
 import pytest
 
+from edge.password import Password
 from edge.store.store import Store
 from edge.web.server import Backend, create_app
 from tests.rig import Rig, hourly
@@ -15,7 +16,10 @@ def open_room(tmp_path):
     def opened(demo=False, **settings):
         rigs.append(rig := Rig(tmp_path, **{"prices": hourly({13: 0.1, 14: 0.5, 15: 0.5})} | settings))
         backend = Backend(
-            rig.desk, partial(Store, rig.path, read_only=True), rig.room.press if demo else None
+            rig.desk,
+            partial(Store, rig.path, read_only=True),
+            rig.room.press if demo else None,
+            Password(tmp_path, rig.clock.monotonic),
         )
         return rig, create_app(backend).test_client()
 

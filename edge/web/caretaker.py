@@ -1,0 +1,146 @@
+"""The caretaker's pages, behind the password."""
+
+import hashlib
+import hmac
+import secrets
+from contextlib import closing
+from datetime import date, datetime, timedelta
+
+from flask import Blueprint, Response, abort, redirect, render_template, request, session, url_for
+from flask.typing import ResponseReturnValue
+from pydantic import ValidationError
+
+from edge.control.commands import Aim, Impose, Lift, MarkOutOfOrder
+from edge.control.reasons import why
+from edge.domain.errors import BadInput, Refused
+from edge.domain.job import PLANNED
+from edge.domain.tariff import Limit
+from edge.domain.time import iso, local
+from edge.files import problems
+from edge.password import Password, TooManyTries
+from edge.studies.month import Month, read_month
+from edge.web.backend import Backend
+from edge.web.errors import explain
+from edge.web.language import Words
+from edge.web.views import limits_json
+
+SESSION = timedelta(minutes=15)
+
+
+def caretaker(backend: Backend, password: Password) -> Blueprint:
+    routes = Blueprint("caretaker", __name__, url_prefix="/caretaker")
+
+    def stamp() -> str | None:
+        """Ties a login to the password that it was made with."""
+        return password.hash and hashlib.sha256(password.hash.encode()).hexdigest()
+
+    def month_of(first_day: date) -> Month:
+        with closing(backend.open_store()) as store:
+            return read_month(store, first_day)
+
+    def draw_login(error: str | None = None) -> str:
+        return render_template("caretaker.html", has_password=bool(password.hash), error=error)
+
+    def draw(error: str | None = None) -> str:
+        snapshot = backend.desk.snapshot
+        this_month = local(snapshot.now, snapshot.site.zone).date().replace(day=1)
+        try:
+            month: Month | None = month_of(this_month)
+        except BadInput:
+            month = None
+        return render_template(
+            "caretaker.html",
+            snapshot=snapshot,
+            site=snapshot.site,
+            words=Words(snapshot.site, snapshot.now),
+            month=month,
+            this_month=f"{this_month:%Y-%m}",
+            planned=[(job, why(job, snapshot)) for job in snapshot.jobs if job.state in PLANNED],
+            limits=limits_json(snapshot)["limits"],
+            error=error,
+        )
+
+    def home_again() -> ResponseReturnValue:
+        return redirect(url_for(".home"), 303)
+
+    @routes.before_request
+    def _require_login() -> ResponseReturnValue | None:
+        if request.endpoint == "caretaker.login":
+            return None
+        if not stamp() or session.get("stamp") != stamp():
+            return draw_login(), 401
+        sent = request.form.get("token", "").encode()
+        if request.method == "POST" and not hmac.compare_digest(sent, session["token"].encode()):
+            abort(403, "The form is not from this login. Load the page again.")
+        return None
+
+    @routes.post("/login")
+    def login() -> ResponseReturnValue:
+        try:
+            if not password.matches(request.form.get("password", "")):
+                return draw_login("That is not the password."), 401
+        except TooManyTries:
+            return draw_login("Too many tries. Wait five minutes."), 429
+        session.update(stamp=stamp(), token=secrets.token_urlsafe())
+        session.permanent = True
+        return home_again()
+
+    @routes.post("/logout")
+    def logout() -> ResponseReturnValue:
+        session.clear()
+        return redirect(url_for("page.room"), 303)
+
+    @routes.get("/")
+    def home() -> ResponseReturnValue:
+        return draw()
+
+    @routes.get("/history")
+    def history() -> ResponseReturnValue:
+        try:
+            first_day = date.fromisoformat(request.args.get("month", "") + "-01")
+            month = month_of(first_day)
+        except (ValueError, OverflowError):
+            return draw("Give a month like 2026-01."), 422
+        except BadInput as error:
+            return draw(f"There is nothing to show: {error}."), 404
+        kind = "csv" if "csv" in request.args else "html"
+        saved_as = {"Content-Disposition": f"attachment; filename=laundry-{first_day:%Y-%m}.{kind}"}
+        return Response(month.csv() if kind == "csv" else month.report.html(), 200, saved_as, f"text/{kind}")
+
+    @routes.post("/machines/<machine>")
+    def mark(machine: str) -> ResponseReturnValue:
+        backend.require_machine(machine)
+        backend.desk.send(MarkOutOfOrder(machine, "broken" in request.form))
+        return home_again()
+
+    @routes.post("/objective")
+    def objective() -> ResponseReturnValue:
+        backend.desk.send(Aim.model_validate({"objective": request.form.get("objective")}))
+        return home_again()
+
+    @routes.post("/limits")
+    def limits() -> ResponseReturnValue:
+        if "clear" in request.form:
+            backend.desk.send(Lift())
+            return home_again()
+        zone = backend.desk.snapshot.site.zone
+        try:
+            walls = {key: datetime.fromisoformat(request.form.get(key, "")) for key in ("start", "end")}
+            times = {
+                key: iso(int(wall.replace(tzinfo=zone).timestamp()), zone) for key, wall in walls.items()
+            }
+        except (ValueError, OverflowError):
+            return draw("Give both times, like 2026-01-15 17:00."), 422
+        backend.desk.send(Impose(Limit.model_validate(times | {"kw": request.form.get("kw")})))
+        return home_again()
+
+    @routes.errorhandler(Refused)
+    def refused(refusal: Refused) -> ResponseReturnValue:
+        text, status = explain(refusal)
+        return draw(text), status
+
+    @routes.errorhandler(ValidationError)
+    def invalid(error: ValidationError) -> ResponseReturnValue:
+        return draw(f"Correct the form: {'; '.join(problems(error, Limit))}"), 422
+
+    return routes
