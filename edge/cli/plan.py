@@ -44,10 +44,10 @@ def plan(
     chosen = {"objective": objective or case.objective, "co2_weight": case.co2_weight}
     if co2_weight is not None:
         chosen = {"objective": "weighted", "co2_weight": co2_weight}
-    problem = case.problem()
+    problem, preferences = case.problem(), Preferences.model_validate(chosen)
     try:
         with progress("Planning", seconds=time_limit):
-            made = make_plan(problem, Preferences.model_validate(chosen), Effort(time_limit))
+            made = make_plan(problem, preferences, Effort(time_limit))
     except NoRoom as error:
         raise BadInput(f"{scenario}: opening_hours: {error}") from None
     if made.solver_trouble:
@@ -59,7 +59,15 @@ def plan(
 
         print_plan(made, problem, case)
     if report:
-        from edge.studies.comparison import unplanned
-        from edge.studies.report import Report
+        from edge.studies.report import write_report
 
-        Report(f"Plan for {scenario.stem}", case.currency, problem, unplanned(problem), made).write(report)
+        write_report(
+            report,
+            title=f"Plan for {scenario.stem}",
+            currency=case.currency,
+            problem=problem,
+            controlled=made,
+            preferences=preferences,
+            with_foresight=False,
+            remarks=["This plan knows every job and price in advance. A controller in use knows less."],
+        )

@@ -31,9 +31,12 @@ def unplanned(problem: Problem) -> Plan:
     return as_plan(problem, soonest.placements)
 
 
-def foresight(problem: Problem, preferences: Preferences, controlled: Plan) -> Plan:
-    """The best plan found when the whole span is known in advance. It need not be the best there is."""
+def foresight(problem: Problem, preferences: Preferences, hint: Plan, seconds: float = 600) -> Plan:
+    """The best plan found when the whole span is known in advance: no worse than `hint`, but not proven best.
+
+    The work is counted, so each run gives the same plan. `seconds` only guards against a solver that hangs.
+    """
     if preferences.objective == "balanced":
         preferences = Preferences(objective="weighted")
-    effort = replace(_SEARCH, use_cbc=len(problem.tasks) <= _MOST_JOBS_FOR_CBC, nodes=50)
-    return make_plan(problem, preferences, effort, [controlled.placements])
+    effort = replace(_SEARCH, seconds=seconds, use_cbc=len(problem.tasks) <= _MOST_JOBS_FOR_CBC, nodes=50)
+    return make_plan(problem, preferences, effort, [hint.placements])

@@ -13,14 +13,33 @@ from edge.files import write_text
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem
 from edge.planning.solve import Effort
+from edge.studies.comparison import foresight, unplanned
 from edge.studies.report import figures
 
 _MOST_JOBS_ON_FRONT = 40
 _FRONT_EFFORT = Effort(seconds=600, moves_per_job=15, sweeps=3, nodes=0)
 
 
+def write_report(
+    path: Path,
+    *,
+    title: str,
+    currency: str,
+    problem: Problem,
+    controlled: Plan,
+    preferences: Preferences,
+    with_foresight: bool,
+    remarks: Sequence[str] = (),
+) -> None:
+    """Works out what `controlled` is measured against, and writes the page."""
+    best = foresight(problem, preferences, controlled) if with_foresight else None
+    Report(title, currency, problem, unplanned(problem), controlled, best, remarks).write(path)
+
+
 @dataclass(frozen=True)
 class Report:
+    """For a caller that has its own plans to compare, such as the ledger's."""
+
     title: str
     currency: str
     problem: Problem
