@@ -8,7 +8,7 @@ import click
 
 from edge.cli.options import as_json, print_json
 
-PARTS = ["planner"]
+PARTS = ["planner", "screen"]
 
 
 @click.command()

@@ -1,13 +1,16 @@
 """The JSON API."""
 
+import json
+from functools import lru_cache
 from typing import Any
 
-from flask import Blueprint, abort, request, url_for
+from flask import Blueprint, Response, abort, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 from pydantic_core import from_json
 
 from edge.control.commands import Cancel, Impose, Lift, Request, Wish
+from edge.control.snapshot import Snapshot
 from edge.domain.job import Job
 from edge.domain.tariff import Incentive, Limit
 from edge.files import ModelT, problems
@@ -21,9 +24,14 @@ def api(backend: Backend) -> Blueprint:
     def reply(job: Job) -> dict[str, Any]:
         return job_json(job, backend.desk.snapshot)
 
+    @lru_cache(maxsize=1)
+    def state_text(snapshot: Snapshot) -> str:
+        """One reply serves every client until the next tick."""
+        return json.dumps(state_json(snapshot))
+
     @routes.get("/state")
     def state() -> ResponseReturnValue:
-        return state_json(backend.desk.snapshot)
+        return Response(state_text(backend.desk.snapshot), mimetype="application/json")
 
     @routes.post("/jobs")
     def create() -> ResponseReturnValue:

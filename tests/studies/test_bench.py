@@ -1,4 +1,4 @@
-from edge.studies.bench import planner
+from edge.studies.bench import planner, screen
 from edge.studies.generated import evening
 
 
@@ -15,3 +15,8 @@ def test_the_planners_benchmark_reports_each_case_beside_cbc():
     assert len(savings) == 5
     assert all(figure.value > 0 and "cold CBC" in figure.note for figure in savings)
     assert {figure.unit for figure in figures} == {"ms", "s", "MB", "% saved"}
+
+
+def test_the_screens_benchmark_asks_a_real_demo():
+    (figure,) = screen.measure(pairs=1, clients=2, seconds=1)
+    assert figure.value > 0 and "4 requests from 2 clients, 2 jobs" in figure.note
