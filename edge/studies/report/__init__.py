@@ -54,14 +54,22 @@ class Report:
     def html(self) -> str:
         problem, grid = self.problem, self.problem.grid
         plans = {"unplanned": self.unplanned, "controlled": self.controlled}
+        if self.foresight:
+            plans["foresight"] = self.foresight
         busiest, long = figures.busiest_days(problem, self.unplanned), grid.end - grid.start > 2 * DAY
+        days = figures.tasks_by_day(problem)
         delays_s = [self.controlled.start(task.id) - self.unplanned.start(task.id) for task in problem.tasks]
         waits_hours = np.maximum(delays_s or [0], 0) / HOUR
         front = self._front(busiest)
         pages = jinja2.Environment(loader=jinja2.PackageLoader(__name__, "."), autoescape=True)
         return pages.get_template("report.html").render(
             report=self,
-            plans=plans | ({"foresight": self.foresight} if self.foresight else {}),
+            plans=plans,
+            peaks_kw=[figures.peak_kw(problem, plan) for plan in plans.values()],
+            mean_minutes=figures.mean_minutes(problem),
+            whole_month_fee=grid.end - grid.start < 28 * DAY
+            and any(meter.charge.period == "month" for meter in problem.rates.meters),
+            local=lambda instant: local(instant, problem.zone),
             span=[local(time, problem.zone) for time in (grid.start, grid.end - (1 if long else 0))],
             has_co2=bool(problem.rates.kg_per_kwh.any()),
             whole=figures.load_chart(problem, plans, (grid.start, grid.end)) if long else None,
@@ -69,11 +77,13 @@ class Report:
             day=local(busiest[0], problem.zone) if long else None,
             load=figures.load_chart(problem, plans, busiest),
             price=figures.price_chart(problem, busiest),
-            jobs=figures.jobs_by_day(problem, self.controlled),
+            jobs={day: figures.jobs_chart(problem, self.controlled, tasks) for day, tasks in days.items()},
+            all_jobs=figures.all_jobs_chart(problem, self.controlled, days) if long and days else None,
             waits=figures.waits_chart(waits_hours),
             mean_wait_hours=float(waits_hours.mean()),
             longest_wait_hours=float(waits_hours.max()),
             front=front,
+            most_jobs_on_front=_MOST_JOBS_ON_FRONT,
             front_chart=figures.front_chart(front.pareto, front.bill) if front and front.pareto[1:] else None,
         )
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,19 +11,31 @@ from edge.domain.bill import Bill
 from edge.domain.calendar import Calendar, date_of
 from edge.domain.series import Series
 from edge.domain.time import DAY, HOUR, MINUTE, Floats, Instant, day_start, local
-from edge.planning.problem import Plan, Problem
+from edge.planning.problem import Plan, Problem, Task
 from edge.studies.report.charts import Chart, round_ticks, value_chart
 
 Span = tuple[Instant, Instant]
 Plans = Mapping[str, Plan]
 
 _WAITS_HOURS = (0, 0.5, 1, 2, 3, 4, 6, 8, 12)
+_SHEET_HEIGHT = 1100
+
+
+def mean_minutes(problem: Problem) -> int:
+    """The interval that the tariff counts peaks on, or else an hour."""
+    return problem.rates.meters[0].charge.interval_minutes if problem.rates.meters else 60
+
+
+def peak_kw(problem: Problem, plan: Plan) -> float:
+    """The bill's peak, or the highest hour where no peak is billed."""
+    if problem.rates.meters:
+        return plan.bill.peak_kw
+    return float(mean_loads(problem, plan, (problem.grid.start, problem.grid.end))[1].max(initial=0))
 
 
 def mean_loads(problem: Problem, plan: Plan, span: Span) -> tuple[Floats, Floats]:
-    """Edges and mean kW, over the intervals that the tariff counts peaks on, or else hours."""
-    grid, meters = problem.grid, problem.rates.meters
-    width_s = meters[0].charge.interval_minutes * MINUTE if meters else HOUR
+    """The intervals' edges, and the mean kW between them."""
+    grid, width_s = problem.grid, mean_minutes(problem) * MINUTE
     edges = np.arange(span[0] // width_s * width_s, span[1] + width_s, width_s)
     load = Series.regular(grid.start, grid.slot_s, problem.net_kw(plan.placements)[: grid.slots])
     return edges.astype(float), load.totals(edges) * HOUR / width_s
@@ -68,43 +81,65 @@ def daily_peaks_chart(problem: Problem, plans: Plans) -> Chart:
     every, width = len(days) // 16 + 1, 0.8 / len(peaks)
     chart.x_ticks = [(n + 0.5, f"{date_of(int(day)):%-d %b}") for n, day in enumerate(days) if n % every == 0]
     for place, (kind, values) in enumerate(peaks.items()):
-        for n, peak_kw in enumerate(values.tolist()):
+        for n, day_kw in enumerate(values.tolist()):
             left = n + 0.1 + place * width
-            chart.box(f"bar {kind}", (left, left + width), (0, peak_kw), f"{peak_kw:.2f} kW")
+            chart.box(f"bar {kind}", (left, left + width), (0, day_kw), f"{day_kw:.2f} kW")
     return chart
 
 
-def jobs_by_day(problem: Problem, plan: Plan) -> dict[str, Chart]:
-    """One chart for a short span, and otherwise one for each day on which windows open."""
-    grid, days = problem.grid, defaultdict(list)
+def tasks_by_day(problem: Problem) -> dict[Instant, list[Task]]:
+    """By the start of the day on which their windows open."""
+    days = defaultdict(list)
     for task in sorted(problem.tasks, key=lambda task: task.earliest):
-        opens = local(grid.time(max(task.earliest, 0)), problem.zone)
-        days["The whole span" if grid.end - grid.start <= 2 * DAY else f"{opens:%A %-d %B}"].append(task)
-    charts = {}
-    for name, tasks in days.items():
-        last = max(max(task.deadline, plan.placements[task.id].end) for task in tasks)
-        span = grid.time(tasks[0].earliest) // HOUR * HOUR, grid.time(last) // HOUR * HOUR + HOUR
-        chart = _over_time(Chart(span, (len(tasks), 0), 40 + 16 * len(tasks), left=150), problem, span)
-        for row, task in enumerate(tasks):
-            run = plan.start(task.id), plan.end(task.id)
-            title = f"{task.id}: {local(run[0], problem.zone):%H:%M} to {local(run[1], problem.zone):%H:%M}"
-            chart.box(
-                "bar window", (grid.time(task.earliest), grid.time(task.deadline)), (row + 0.15, row + 0.85)
-            )
-            chart.box(
-                f"bar {'late' if task.id in plan.late else 'controlled'}",
-                run,
-                (row + 0.15, row + 0.85),
-                title,
-            )
-            chart.y_ticks.append((row + 0.5, plan.placements[task.id].machine[:22]))
-        charts[f"{name}, {len(tasks)}"] = chart
-    return charts
+        days[day_start(problem.grid.time(max(task.earliest, 0)), problem.zone)].append(task)
+    return days
+
+
+def jobs_chart(problem: Problem, plan: Plan, tasks: Sequence[Task]) -> Chart:
+    """A labelled row for each task. They come in the order in which their windows open."""
+    first, last = problem.grid.time(tasks[0].earliest), _last_end(plan, tasks)
+    span = first // HOUR * HOUR, last // HOUR * HOUR + HOUR
+    chart = _over_time(Chart(span, (len(tasks), 0), 40 + 16 * len(tasks), left=150), problem, span)
+    for row, task in enumerate(tasks):
+        _draw_job(chart, problem, plan, task, (row + 0.15, row + 0.85), origin=0)
+        chart.y_ticks.append((row + 0.5, plan.placements[task.id].machine[:22]))
+    return chart
+
+
+def all_jobs_chart(problem: Problem, plan: Plan, days: Mapping[Instant, Sequence[Task]]) -> Chart:
+    """A band for each day and a thin line for each task, so that a month fits on one sheet."""
+    first = min(problem.grid.time(max(tasks[0].earliest, 0)) - day for day, tasks in days.items()) // HOUR
+    last = max(_last_end(plan, tasks) - day for day, tasks in days.items()) // HOUR + 1
+    most = max(map(len, days.values()))
+    band = min(max(4 * most, 20), _SHEET_HEIGHT // len(days))
+    chart = Chart((first * HOUR, last * HOUR), (len(days), 0), 40 + band * len(days))
+    chart.x_ticks = [(h * HOUR, f"{h % 24:02}:00") for h in range(first, last, (last - first) // 13 + 1)]
+    for row, (day, tasks) in enumerate(days.items()):
+        chart.y_ticks.append((row + 0.5, f"{local(day, problem.zone):%-d %b}"))
+        edges = np.linspace(row + 0.1, row + 0.9, len(tasks) + 1).tolist()
+        for task, ys in zip(tasks, pairwise(edges), strict=True):
+            _draw_job(chart, problem, plan, task, ys, origin=day)
+    return chart
+
+
+def _last_end(plan: Plan, tasks: Sequence[Task]) -> Instant:
+    return max(max(plan.grid.time(task.deadline), plan.end(task.id)) for task in tasks)
+
+
+def _draw_job(
+    chart: Chart, problem: Problem, plan: Plan, task: Task, ys: tuple[float, float], origin: Instant
+) -> None:
+    grid, start, end = problem.grid, plan.start(task.id), plan.end(task.id)
+    title = f"{task.id}: {local(start, problem.zone):%H:%M} to {local(end, problem.zone):%H:%M}"
+    chart.box("bar window", (grid.time(task.earliest) - origin, grid.time(task.deadline) - origin), ys)
+    kind = "late" if task.id in plan.late else "controlled"
+    chart.box(f"bar {kind}", (start - origin, end - origin), ys, title)
 
 
 def waits_chart(waits_hours: Floats) -> Chart:
     counts = np.bincount(np.searchsorted(_WAITS_HOURS, waits_hours), minlength=len(_WAITS_HOURS) + 1)
-    labels = ["no wait", *(f"up to {hours:g} h" for hours in _WAITS_HOURS[1:]), "longer"]
+    between = [f"{low:g} to {high:g} h" for low, high in pairwise(_WAITS_HOURS)]
+    labels = ["no wait", *between, "longer"]
     chart = value_chart((0, len(labels)), 0, max(counts.max(), 4), 180)
     chart.x_ticks = [(n + 0.5, label) for n, label in enumerate(labels)]
     for n, count in enumerate(counts.tolist()):
@@ -117,7 +152,7 @@ def front_chart(front: Sequence[Bill], chosen: Bill) -> Chart:
     x_ticks = round_ticks(min(kgs), max(kgs), 6)
     chart = replace(value_chart((x_ticks[0][0], x_ticks[-1][0]), min(costs), max(costs)), x_ticks=x_ticks)
     for point in front:
-        kind = "dot controlled chosen" if point == chosen else "dot unplanned"
+        kind = "dot controlled chosen" if point == chosen else "dot other"
         chart.dot(kind, point.emission_kg, point.cost, f"{point.cost:.3f}, {point.emission_kg:.3f} kg")
     return chart
 
