@@ -154,8 +154,11 @@ class Config(Model):
                     raise ValueError(
                         f"{place}.{min(steered)}: a real machine's phases can only be paused between"
                     )
-                if phase.minutes * MINUTE % SLOT:
-                    raise ValueError(f"{place}.minutes: must be a multiple of {SLOT // MINUTE}")
+                for key in ("minutes", "min_pause_minutes", "max_pause_minutes"):
+                    if (getattr(phase, key) or 0) * MINUTE % SLOT:
+                        raise ValueError(
+                            f"{place}.{key}: must be a multiple of {SLOT // MINUTE}, the length of a planning slot"
+                        )
         for name, machine in self.machines.items():
             phases = [phase for program in machine.programs for phase in self.programs[program].phases or ()]
             can_pause = machine.wiring.pause_pin is not None and machine.wiring.driver != "advise"

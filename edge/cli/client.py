@@ -8,6 +8,7 @@ from edge.domain.errors import BadInput, Refused
 
 # Longer than the service waits for its own loop, so its reason is heard.
 _PATIENCE_S = 15
+_HEADERS = {"User-Agent": "laundry-cli"}
 
 
 def ask(port: int, path: str, method: str = "GET", body: object = None) -> dict[str, Any]:
@@ -15,7 +16,9 @@ def ask(port: int, path: str, method: str = "GET", body: object = None) -> dict[
     address = f"http://127.0.0.1:{port}"
     try:
         # A proxy named in the environment cannot reach this computer's loopback.
-        reply = httpx.request(method, address + path, json=body, timeout=_PATIENCE_S, trust_env=False)
+        reply = httpx.request(
+            method, address + path, json=body, headers=_HEADERS, timeout=_PATIENCE_S, trust_env=False
+        )
         answer = reply.json()
     except httpx.HTTPError as error:
         raise BadInput(

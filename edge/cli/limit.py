@@ -16,6 +16,7 @@ _ROUTE = "/api/v1/limits"
 @click.option("--incentive", type=Number(-1e3, 1e3), help="Take this off the price of each kWh.")
 @click.option("--from", "start", metavar="TIME", help="17:00, or 2027-01-15 17:00. Now by default.")
 @click.option("--until", "end", metavar="TIME", help="When it ends.")
+@click.option("--remove", metavar="ID", help="Remove the one with this id.")
 @click.option("--clear", is_flag=True, help="Remove all that were set while the service ran.")
 @as_json
 @service_port
@@ -25,6 +26,7 @@ def limit(
     incentive: float | None,
     start: str | None,
     end: str | None,
+    remove: str | None,
     clear: bool,
     as_json: bool,
     port: int,
@@ -33,13 +35,17 @@ def limit(
     from edge.cli.client import ask
 
     setting = kw is not None or incentive is not None
-    if (kw is not None) + (incentive is not None) + clear > 1:
-        raise click.UsageError("Give only one of --kw, --incentive and --clear.")
+    if (kw is not None) + (incentive is not None) + (remove is not None) + clear > 1:
+        raise click.UsageError("Give only one of --kw, --incentive, --remove and --clear.")
     if setting != bool(end) or (start and not setting) or (fuse and kw is None):
         raise click.UsageError("Give --until together with --kw or --incentive. --fuse goes with --kw.")
     if end:
         order = {"per_kwh": incentive} if kw is None else {"kw": kw, "kind": "fuse" if fuse else "request"}
         listed = ask(port, _ROUTE, "POST", order | _span(start, end, ask(port, "/api/v1/state")))
+    elif remove is not None:
+        if not re.fullmatch(r"[0-9a-f]{8}", remove):
+            raise click.UsageError(f"{remove!r} is not an id. `laundry limit` lists them.")
+        listed = ask(port, f"{_ROUTE}/{remove}", "DELETE")
     else:
         listed = ask(port, _ROUTE, "DELETE" if clear else "GET")
     if as_json:
@@ -81,8 +87,9 @@ def _span(start: str | None, end: str, state: dict[str, Any]) -> dict[str, Any]:
 def _show(listed: dict[str, Any]) -> None:
     from edge.cli.terminal import Table, console
 
-    table = Table("From", "Until", "What", "Set in")
+    table = Table("Id", "From", "Until", "What", "Origin")
     for order in sorted([*listed["limits"], *listed["incentives"]], key=lambda order: order["start"]):
         what = f"{order['kw']:g} kW, {order['kind']}" if "kw" in order else f"{-order['per_kwh']:+g} per kWh"
-        table.row(*(order[key][:16].replace("T", " ") for key in ("start", "end")), what, order["origin"])
+        times = (order[key][:16].replace("T", " ") for key in ("start", "end"))
+        table.row(order["id"], *times, what, order["origin"])
     console.print(table if table.rows else "No limits or incentives.")

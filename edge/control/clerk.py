@@ -22,6 +22,7 @@ from edge.control.situation import Situation
 from edge.control.wishes import admit, chain
 from edge.domain.errors import Conflict, Unavailable
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Job, Reason, State
+from edge.domain.orders import order_id
 
 
 class Clerk:
@@ -51,17 +52,20 @@ class Clerk:
             case Cancel():
                 return self._cancel(self._room.get(command.job), situation)
             case Impose():
-                orders = self._room.orders.adding(command.order, situation.now)
-                self._room.order(orders, situation.now, command.order.model_dump_json(exclude_none=True))
+                orders = self._room.orders.adding(command.order, command.origin, situation.now)
+                said = command.order.model_dump_json(exclude_none=True)
+                self._room.order(
+                    orders, situation.now, f"{order_id(command.order)} from {command.origin}: {said}"
+                )
             case Lift():
-                orders = self._room.orders.model_copy(update={"limits": (), "incentives": ()})
-                self._room.order(orders, situation.now, "limits and incentives cleared")
+                orders = self._room.orders.without(command.order)
+                self._room.order(orders, situation.now, f"{command.order or 'limits and incentives'} cleared")
             case MarkOutOfOrder():
                 self._mark(command, situation)
             case Aim():
                 if command.objective != "cost" and not len(situation.co2):
                     raise Conflict("That aim needs CO2 figures, and this site has no source for them.")
-                orders = self._room.orders.model_copy(update={"objective": command.objective})
+                orders = self._room.orders.model_copy(update=command.model_dump())
                 self._room.order(orders, situation.now, f"aim for {command.objective}")
         return None
 

@@ -77,11 +77,14 @@ class Cancel:
 @dataclass(frozen=True)
 class Impose:
     order: Limit | Incentive
+    origin: str
 
 
 @dataclass(frozen=True)
 class Lift:
-    """Removes every limit and incentive that is not from the site's file."""
+    """Removes the limit or incentive of that id, or else all. Those of the site's file stay."""
+
+    order: str | None = None
 
 
 @dataclass(frozen=True)
@@ -91,9 +94,10 @@ class MarkOutOfOrder:
 
 
 class Aim(Model):
-    """Stands in place of the objective in the site's file."""
+    """Stands in place of the objective in the site's file. With no weight, the file's holds."""
 
     objective: Objective
+    co2_weight: float | None = Field(default=None, ge=0, le=1)
 
 
 Command: TypeAlias = (

@@ -128,6 +128,9 @@ class Machines:
                     self._room.cancel(job, now, Reason.MACHINE_GONE)
             elif job.state is State.STARTING and not job.reason and self._running(job.machine) is None:
                 self._room.move(job, State.STARTING, now, Reason.UNSURE)
+            elif job.state in UNDER_WAY and has_pause_ahead(job, now):
+                # With its pause line dropped the machine went on, so a planned pause could now split a phase.
+                self._room.put(replace(job, profile=cut_short(job, now)))
 
     def _follow(self, machine: str, job: Job | None, running: bool | None, now: Instant) -> Job | None:
         """Brings the job in line with what the machine says, or with the clock if it says nothing."""

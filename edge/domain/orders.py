@@ -1,8 +1,12 @@
 """What people have ordered while the service runs, on top of the site's file. Kept over a restart."""
 
+import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 
-from edge.domain.errors import Refused
+from pydantic import Field
+
+from edge.domain.errors import NotFound, Refused
 from edge.domain.fields import Model
 from edge.domain.site import Objective, Site
 from edge.domain.tariff import Incentive, Limit
@@ -12,14 +16,23 @@ MOST_ORDERS = 200
 _FURTHEST_DAYS = 366
 
 
+def order_id(order: Limit | Incentive) -> str:
+    """Made from what it says, so one from the site's file has a lasting id too."""
+    return hashlib.sha256(order.model_dump_json().encode()).hexdigest()[:8]
+
+
 class Orders(Model):
+    """`origins` says who gave each limit and incentive, by its id."""
+
     limits: tuple[Limit, ...] = ()
     incentives: tuple[Incentive, ...] = ()
+    origins: dict[str, str] = Field(default_factory=dict)
     out_of_order: tuple[str, ...] = ()
     objective: Objective | None = None
+    co2_weight: float | None = None
 
     def applied(self, site: Site) -> Site:
-        aim = {"objective": self.objective} if self.objective else {}
+        aim = self.model_dump(include={"objective", "co2_weight"}, exclude_none=True)
         return replace(
             site,
             limits=site.limits + self.limits,
@@ -28,7 +41,7 @@ class Orders(Model):
             preferences=site.preferences.model_copy(update=aim),
         )
 
-    def adding(self, order: Limit | Incentive, now: Instant) -> "Orders":
+    def adding(self, order: Limit | Incentive, origin: str, now: Instant) -> "Orders":
         """The same order twice counts once."""
         if order.end <= now:
             raise Refused("That time has passed. Give an end that is still to come.")
@@ -38,8 +51,23 @@ class Orders(Model):
         orders = tuple(dict.fromkeys((*getattr(self, key), order)))
         if len(orders) > MOST_ORDERS:
             raise Refused("There are %(count)s of those already. Clear them first.", count=MOST_ORDERS)
-        return self.model_copy(update={key: orders})
+        return self.model_copy(update={key: orders, "origins": {order_id(order): origin} | self.origins})
+
+    def without(self, name: str | None) -> "Orders":
+        """Without the limit or incentive of that id, or without any."""
+        if name is None:
+            return self._keeping(lambda _: False)
+        if name not in map(order_id, (*self.limits, *self.incentives)):
+            raise NotFound(
+                "Nothing with the id %(id)s was set while the service ran. Check the list.", id=name[:40]
+            )
+        return self._keeping(lambda order: order_id(order) != name)
 
     def without_those_ended_by(self, time: Instant) -> "Orders":
-        keys = ("limits", "incentives")
-        return self.model_copy(update={k: tuple(o for o in getattr(self, k) if o.end > time) for k in keys})
+        return self._keeping(lambda order: order.end > time)
+
+    def _keeping(self, wanted: Callable[[Limit | Incentive], bool]) -> "Orders":
+        limits, incentives = tuple(filter(wanted, self.limits)), tuple(filter(wanted, self.incentives))
+        kept = set(map(order_id, (*limits, *incentives)))
+        origins = {name: origin for name, origin in self.origins.items() if name in kept}
+        return self.model_copy(update={"limits": limits, "incentives": incentives, "origins": origins})

@@ -18,7 +18,8 @@ from typing import Any
 import pulp
 
 _GRACE_S = 0.15
-_LEAST_BUSY = 0.2
+_LEAST_BUSY = 0.1
+_TOO_SHORT_TO_JUDGE_S = 0.5
 
 
 class SolverError(Exception):
@@ -55,10 +56,14 @@ class Cbc:
                 variables, *names, _ = lp.writeMPS(f"{folder}/plan.mps", rename=True)
                 if warm := any(variable.varValue for variable in variables):
                     files.writesol(f"{folder}/start.sol", lp, variables, *names)
-                seconds = max(deadline - time.monotonic(), 0.05)
-                command = [str(Path(program).absolute()), *_arguments(warm, seconds, nodes)]
-                if not _run(command, folder, seconds, meanwhile):
-                    return Answer.NONE
+                # CBC now and then dies with no answer. A second try goes another way, with no start.
+                for with_start in (True, False) if warm else (False,):
+                    seconds = max(deadline - time.monotonic(), 0.05)
+                    command = [str(Path(program).absolute()), *_arguments(with_start, seconds, nodes)]
+                    if not _run(command, folder, seconds, meanwhile):
+                        return Answer.NONE
+                    if Path(folder, "plan.sol").exists():
+                        break
                 _, values, *_, found = files.readsol_MPS(f"{folder}/plan.sol", lp, variables, *names)
         except OSError as error:
             cause = "it left no answer" if str(error.filename).endswith("plan.sol") else error.strerror
@@ -98,7 +103,7 @@ def _run(
         if overran := child.poll() is None:
             os.killpg(child.pid, signal.SIGKILL)
             child.wait()
-    if overran and _children_cpu_s() - used_s < _LEAST_BUSY * seconds:
+    if overran and seconds >= _TOO_SHORT_TO_JUDGE_S and _children_cpu_s() - used_s < _LEAST_BUSY * seconds:
         raise SolverError(f"CBC gave no answer in {seconds:.1f} s, and was stopped")
     return not overran
 

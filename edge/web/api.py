@@ -55,10 +55,16 @@ def api(backend: Backend) -> Blueprint:
         if request.method == "POST":
             body = _json("start, end, and kw or per_kwh")
             incentive = isinstance(body, dict) and "per_kwh" in body
-            backend.desk.send(Impose(_checked(Incentive, body) if incentive else _checked(Limit, body)))
+            order = _checked(Incentive, body) if incentive else _checked(Limit, body)
+            backend.desk.send(Impose(order, "cli" if request.user_agent.string == "laundry-cli" else "api"))
         elif request.method == "DELETE":
             backend.desk.send(Lift())
         return limits_json(backend.desk.snapshot), 201 if request.method == "POST" else 200
+
+    @routes.delete("/limits/<order_id>")
+    def lift(order_id: str) -> ResponseReturnValue:
+        backend.desk.send(Lift(order_id))
+        return limits_json(backend.desk.snapshot)
 
     @routes.post("/demo/machines/<machine>/press")
     def press(machine: str) -> ResponseReturnValue:

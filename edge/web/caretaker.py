@@ -131,7 +131,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
             }
         except (ValueError, OverflowError):
             return draw("Give both times, like 2026-01-15 17:00."), 422
-        backend.desk.send(Impose(Limit.model_validate(times | {"kw": request.form.get("kw")})))
+        backend.desk.send(Impose(Limit.model_validate(times | {"kw": request.form.get("kw")}), "caretaker"))
         return home_again()
 
     @routes.errorhandler(Refused)

@@ -4,6 +4,7 @@ from typing import Any
 
 from edge.control.snapshot import Snapshot
 from edge.domain.job import PLANNED, Job
+from edge.domain.orders import order_id
 from edge.domain.tariff import Incentive, Limit
 from edge.domain.time import iso
 
@@ -33,12 +34,13 @@ def job_json(job: Job, snapshot: Snapshot) -> dict[str, Any]:
 
 
 def limits_json(snapshot: Snapshot) -> dict[str, Any]:
-    site, ordered = snapshot.site, {*snapshot.orders.limits, *snapshot.orders.incentives}
+    site, origins = snapshot.site, snapshot.orders.origins
 
     def listed(order: Limit | Incentive) -> dict[str, Any]:
         times = {"start": iso(order.start, site.zone), "end": iso(order.end, site.zone)}
         kind = {"kind": order.kind or "request"} if isinstance(order, Limit) else {}
-        return order.model_dump() | times | kind | {"origin": "service" if order in ordered else "config"}
+        name = order_id(order)
+        return {"id": name} | order.model_dump() | times | kind | {"origin": origins.get(name, "config")}
 
     return {
         "limits": [listed(limit) for limit in site.limits if limit.end > snapshot.now],

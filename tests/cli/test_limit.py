@@ -38,7 +38,13 @@ def limit(port):
 def test_times_are_read_on_the_sites_clock(limit, flags, start, end):
     (got,) = json.loads(limit(f"--kw 3 {flags} --json").stdout)["limits"]
     times = {"start": f"2026-01-{start}:00+01:00", "end": f"2026-01-{end}:00+01:00"}
-    assert got == times | {"kw": 3, "kind": "request", "origin": "service"}
+    assert got == times | {"kw": 3, "kind": "request", "origin": "cli", "id": got["id"]}
+
+
+def test_one_order_is_removed_by_its_id(limit):
+    (first,) = json.loads(limit("--kw 3 --until 19:00 --json").stdout)["limits"]
+    assert first["id"] in limit("--kw 4 --until 19:00").stdout
+    assert [one["kw"] for one in json.loads(limit(f"--remove {first['id']} --json").stdout)["limits"]] == [4]
 
 
 def test_orders_are_listed_and_cleared(limit):
@@ -52,6 +58,8 @@ def test_orders_are_listed_and_cleared(limit):
     ("flags", "cause"),
     [
         ("--kw 3", "--until"),
+        ("--remove all", "not an id"),
+        ("--remove 00000000", "Nothing with the id"),
         ("--kw 3 --until soon", "not a time"),
         ("--kw 1 --until 2020-01-01", "later than"),
     ],

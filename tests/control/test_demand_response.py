@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from edge.control.commands import Impose, Lift, Load
+from edge.control.commands import Aim, Impose, Lift, Load
 from edge.domain.errors import Refused
 from edge.domain.program import Program
 from edge.domain.series import Series
@@ -27,9 +27,9 @@ def planned(rig, *jobs):
 def test_a_limit_and_an_incentive_move_the_plan_and_outlast_a_restart(make):
     rig = make(prices=hourly({10: 0.1, 12: 0.5}))
     job = rig.wish("18:00")
-    rig.send(Impose(Limit(**span("10:00", "11:00"), kw=0)))
+    rig.send(Impose(Limit(**span("10:00", "11:00"), kw=0), "cli"))
     assert planned(rig, job) == ["12:00"]
-    rig.send(Impose(Incentive(**span("15:00", "16:00"), per_kwh=0.8)))
+    rig.send(Impose(Incentive(**span("15:00", "16:00"), per_kwh=0.8), "cli"))
     rig.restart(crash=True)
     assert planned(rig, job) == ["15:00"]
     rig.send(Lift())
@@ -40,9 +40,9 @@ def test_a_limit_and_an_incentive_move_the_plan_and_outlast_a_restart(make):
 def test_an_order_for_the_past_is_refused_and_a_repeated_one_counts_once(make):
     rig = make()
     with pytest.raises(Refused, match="has passed"):
-        rig.send(Impose(Limit(**span("06:00", "07:00"), kw=1)))
+        rig.send(Impose(Limit(**span("06:00", "07:00"), kw=1), "cli"))
     for _ in range(2):
-        rig.send(Impose(Incentive(**span("09:00", "10:00"), per_kwh=0.1)))
+        rig.send(Impose(Incentive(**span("09:00", "10:00"), per_kwh=0.1), "cli"))
     assert len(rig.snapshot.site.incentives) == 1
 
 
@@ -52,7 +52,7 @@ def test_an_order_for_the_past_is_refused_and_a_repeated_one_counts_once(make):
 def test_a_request_gives_way_to_a_deadline_and_a_fuse_does_not(make, kind, start, why):
     rig = make(prices=hourly({9: 0.1}))
     job = rig.wish("10:00")
-    rig.send(Impose(Limit(**span("08:00", "11:00"), kw=0.5, kind=kind)))
+    rig.send(Impose(Limit(**span("08:00", "11:00"), kw=0.5, kind=kind), "cli"))
     assert planned(rig, job) == [start]
     assert [why in notice.detail for notice in rig.snapshot.notices if notice.code == "gave-way"] == [True]
 
@@ -93,6 +93,30 @@ def test_each_objective_serves_the_controller(make, objective, start):
     rig = make(prices=hourly({9: 0.1, 11: 0.2}), co2=hourly({11: 0.2, 13: 0.1}), site=room, solver=CBC)
     assert planned(rig, rig.wish("16:00")) == [start]
     assert bool(rig.snapshot.plan.pareto) == (objective == "balanced")
+
+
+@pytest.mark.parametrize(("weight", "start"), [(0, "09:00"), (1, "13:00")])
+def test_an_ordered_objective_and_its_weight_outlast_a_restart(make, weight, start):
+    rig = make(prices=hourly({9: 0.1, 11: 0.2}), co2=hourly({11: 0.2, 13: 0.1}), solver=CBC)
+    rig.send(Aim(objective="weighted", co2_weight=weight))
+    rig.restart(crash=True)
+    assert planned(rig, rig.wish("16:00")) == [start]
+
+
+def test_a_fee_band_across_midnight_is_not_free_after_it(make):
+    tariff = Tariff(energy_bands=[{"fee": 0.3, "hours": [5, 1]}])
+    rig = make("2026-01-15 22:00", site=site(tariff=tariff))
+    assert planned(rig, rig.wish("04:00")) == ["01:00"]
+
+
+def test_orders_are_capped_in_number_and_dropped_when_past(make, monkeypatch):
+    monkeypatch.setattr("edge.domain.orders.MOST_ORDERS", 1)
+    rig = make()
+    rig.send(Impose(Limit(**span("09:00", "10:00"), kw=1), "cli"))
+    with pytest.raises(Refused, match="already"):
+        rig.send(Impose(Limit(**span("09:00", "10:00"), kw=2), "cli"))
+    rig.restart(down_s=2 * DAY)
+    assert (rig.snapshot.site.limits, rig.snapshot.orders.origins) == ((), {})
 
 
 def test_a_chain_of_three_keeps_its_gaps_over_more_than_a_day(make):
@@ -145,11 +169,8 @@ def pausing(make):
     return rig, job
 
 
-@pytest.mark.parametrize("restart", [False, True])
-def test_a_machine_pauses_through_the_dear_hour(pausing, restart):
+def test_a_machine_pauses_through_the_dear_hour(pausing):
     rig, job = pausing
-    if restart:
-        rig.restart(crash=True)
     rig.run_until("13:00")
     assert (wall(rig.job(job).finished_at), rig.room.starts("washer-1")) == ("12:00", 1)
     assert rig.snapshot.situation.load_kw.at([at("2026-01-15 10:30"), at("2026-01-15 11:30")]).tolist() == [
@@ -164,6 +185,15 @@ def test_the_button_ends_a_pause_at_once(pausing):
     assert rig.room.is_running("washer-1")
     rig.run_until("13:00")
     assert (wall(rig.job(job).finished_at), rig.room.starts("washer-1")) == ("11:30", 1)
+
+
+@pytest.mark.parametrize(("crash", "end"), [(False, "11:30"), (True, "11:40")])
+def test_a_restart_ends_the_pausing_so_that_no_phase_is_split(pausing, crash, end):
+    rig, job = pausing
+    rig.restart(down_s=10 * MINUTE, crash=crash)
+    assert rig.room.is_running("washer-1")
+    rig.run_until("13:00")
+    assert (wall(rig.job(job).finished_at), rig.room.starts("washer-1")) == (end, 1)
 
 
 def test_a_shutdown_leaves_no_machine_paused(pausing):

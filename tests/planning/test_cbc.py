@@ -1,6 +1,7 @@
 """Whatever stands in CBC's place, a valid plan comes out."""
 
 import os
+import shutil
 import sys
 import tempfile
 from dataclasses import replace
@@ -71,3 +72,8 @@ def test_a_solver_that_cannot_run_is_named(tmp_path, content):
 def test_pulps_own_cbc_serves_where_the_system_has_none(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert planned(CASE).status == "optimal"
+
+
+def test_a_solver_that_dies_on_its_start_is_tried_again_without_one(tmp_path):
+    body = f"import sys\nassert '-mipstart' not in sys.argv\nos.execv({shutil.which('cbc')!r}, sys.argv)"
+    assert planned(CASE, replace(EXACT, cbc_path=fake_cbc(tmp_path, body))).status == "optimal"

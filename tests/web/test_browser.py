@@ -83,12 +83,19 @@ def test_a_resident_washes_and_dries_from_a_browser_in_another_zone(rig, page):
     assert [rig.room.starts(machine) for machine in ("washer-1", "dryer-1")] == [1, 1]
 
 
-def test_left_alone_the_screen_goes_home(rig, page):
+def test_left_alone_the_screen_goes_home_and_dims_only_at_night(rig, page):
     page.clock.install()
     with serving(Backend(rig.desk, None), 0) as url:
         page.goto(f"{url}/machines/washer-1")
         page.clock.fast_forward(70_000)
         expect(page).to_have_url(f"{url}/")
+        page.wait_for_load_state()
+        page.clock.fast_forward(70_000)
+        expect(page.locator("body.resting")).to_have_css("filter", "none")
+        rig.clock.advance(16 * 3600)
+        expect(page.locator("body")).to_have_css("filter", "brightness(0.35)")
+        page.locator("h1").click()
+        expect(page.locator("body")).to_have_css("filter", "none")
 
 
 FAULTS = """() => {
@@ -99,6 +106,16 @@ FAULTS = """() => {
     const box = target.getBoundingClientRect();
     if (Math.min(box.width, box.height) < 47.9) faults.push(`small: ${target.innerText}`);
     if (target.scrollWidth > target.clientWidth + 1) faults.push(`spills: ${target.innerText}`);
+  }
+  const light = (colour) => {
+    const [r, g, b] = colour.match(/[\\d.]+/g).map((c) => ((c / 255 + 0.055) / 1.055) ** 2.4);
+    return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+  };
+  for (const part of document.querySelectorAll("body *")) {
+    let under = part;
+    while (getComputedStyle(under).backgroundColor === "rgba(0, 0, 0, 0)") under = under.parentElement;
+    const ratio = light(getComputedStyle(part).color) / light(getComputedStyle(under).backgroundColor);
+    if (part.innerText && Math.max(ratio, 1 / ratio) < 4.5) faults.push(`faint: ${part.innerText}`);
   }
   return faults;
 }"""
