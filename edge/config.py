@@ -157,7 +157,7 @@ class Config(Model):
                 for key in ("minutes", "min_pause_minutes", "max_pause_minutes"):
                     if (getattr(phase, key) or 0) * MINUTE % SLOT:
                         raise ValueError(
-                            f"{place}.{key}: must be a multiple of {SLOT // MINUTE}, the length of a planning slot"
+                            f"{place}.{key}: must be a multiple of {SLOT // MINUTE}, a slot's length"
                         )
         for name, machine in self.machines.items():
             phases = [phase for program in machine.programs for phase in self.programs[program].phases or ()]

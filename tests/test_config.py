@@ -88,6 +88,22 @@ def test_a_wrong_setting_is_refused_with_its_key_and_the_reason(path, old, new, 
         read(path, TEXT.replace(old, new))
 
 
+@pytest.mark.parametrize(
+    ("keys", "fault"),
+    [
+        ("minutes = 30, max_minutes = 40", "max_minutes: a real machine's phases can only be paused"),
+        ("minutes = 30, max_kw = 3", "max_kw: a real machine's phases can only be paused"),
+        ("minutes = 32", "minutes: must be a multiple of 5"),
+        ("minutes = 30, min_pause_minutes = 7", "min_pause_minutes: must be a multiple of 5"),
+        ("minutes = 30, max_pause_minutes = 20", "needs a pause_pin"),
+    ],
+)
+def test_phases_that_a_real_machine_cannot_follow_are_refused(path, keys, fault):
+    phased = f"\n[programs.phased]\nphases = [{{kwh = 1, minutes = 30}}, {{kwh = 1, {keys}}}]\n"
+    with pytest.raises(BadInput, match=fault):
+        read(path, TEXT.replace('["cupboard-dry"]', '["phased"]') + phased)
+
+
 def test_closing_on_holidays_needs_a_country(path):
     text = TEXT.replace("[7, 22]", "[7, 22], except_holidays = true")
     with pytest.raises(BadInput, match=r"except_holidays needs tariff\.holidays"):
