@@ -9,14 +9,14 @@ from pydantic import Field
 from edge.domain.errors import NotFound, Refused
 from edge.domain.fields import Model
 from edge.domain.site import Objective, Site
-from edge.domain.tariff import Incentive, Limit
+from edge.domain.tariff import Incentive, Limit, Span
 from edge.domain.time import DAY, Instant
 
 MOST_ORDERS = 200
 _FURTHEST_DAYS = 366
 
 
-def order_id(order: Limit | Incentive) -> str:
+def order_id(order: Span) -> str:
     """Made from what it says, so one from the site's file has a lasting id too."""
     return hashlib.sha256(order.model_dump_json().encode()).hexdigest()[:8]
 
@@ -66,7 +66,7 @@ class Orders(Model):
     def without_those_ended_by(self, time: Instant) -> "Orders":
         return self._keeping(lambda order: order.end > time)
 
-    def _keeping(self, wanted: Callable[[Limit | Incentive], bool]) -> "Orders":
+    def _keeping(self, wanted: Callable[[Span], bool]) -> "Orders":
         limits, incentives = tuple(filter(wanted, self.limits)), tuple(filter(wanted, self.incentives))
         kept = set(map(order_id, (*limits, *incentives)))
         origins = {name: origin for name, origin in self.origins.items() if name in kept}

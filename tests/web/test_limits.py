@@ -1,7 +1,7 @@
 from edge.domain.tariff import Limit
 from edge.store.store import Store
 from edge.web.server import Backend, create_app
-from tests.rig import Rig, site
+from tests.rig import Rig, hourly, site
 
 ROUTE = "/api/v1/limits"
 MORNING = {"start": "2026-01-15T08:00:00+01:00", "end": "2026-01-15T11:00:00+01:00"}
@@ -24,7 +24,7 @@ def test_ids_and_origins_outlast_a_restart_and_the_files_limits_cannot_be_remove
 
 
 def test_the_state_says_what_gave_way_and_why(tmp_path):
-    rig = Rig(tmp_path)
+    rig = Rig(tmp_path, prices=hourly({9: 0.1}))
     job, web = rig.wish("10:00"), client(rig)
     web.post(ROUTE, json=MORNING | {"kw": 0.5})
     why = f"1.0 kW is over the requested 0.5 kW: keeping it would make {job.id} late"
