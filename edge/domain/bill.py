@@ -57,7 +57,7 @@ class Rates:
     ) -> "Rates":
         times = grid.times()
         spot = _billed_spot(prices, times, tariff.spot_minutes)
-        fee = np.full(grid.slots, tariff.energy_fee)
+        fee = np.full(grid.slots, tariff.energy_fee, dtype=float)
         for band in reversed(tariff.energy_bands):
             fee[band.covers(Calendar(times, zone, tariff.holidays))] = band.fee
         buy = (spot + fee + tariff.energy_tax) * (1 + tariff.vat)

@@ -12,7 +12,7 @@ _DAYS_AVERAGED = 7
 def estimate(known: Series, times: Ints, fallback: float) -> Floats:
     """The mean of that time of day over the last week that is known, however long ago it was."""
     if not len(known):
-        return np.full(len(times), fallback)
+        return np.full(len(times), fallback, dtype=float)
     days_past_end = np.maximum((times - known.ends[-1]) // DAY, 0)
     earlier = known.at((times - days_past_end * DAY)[:, None] - DAY * np.arange(1, _DAYS_AVERAGED + 1))
     counts = np.isfinite(earlier).sum(axis=1)

@@ -111,7 +111,7 @@ class Problem:
 
     def caps_kw(self, slots: int) -> tuple[Floats, Floats]:
         """What the fuse allows in each slot, and what the grid company asks for."""
-        fuse_kw = np.full(slots, math.inf if self.fuse_kw is None else self.fuse_kw)
+        fuse_kw = np.full(slots, math.inf if self.fuse_kw is None else self.fuse_kw, dtype=float)
         request_kw = np.full(slots, math.inf)
         for limit in self.limits:
             capped = (fuse_kw if limit.kind == "fuse" else request_kw)[

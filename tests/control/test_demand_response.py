@@ -104,7 +104,7 @@ def test_an_ordered_objective_and_its_weight_outlast_a_restart(make, weight, sta
 
 
 def test_a_fee_band_across_midnight_is_not_free_after_it(make):
-    tariff = Tariff(energy_fee=0.1, energy_bands=[{"fee": 0.3, "hours": [5, 1]}])
+    tariff = Tariff(energy_bands=[{"fee": 0.3, "hours": [5, 1]}])
     rig = make("2026-01-15 22:00", site=site(tariff=tariff))
     assert planned(rig, rig.wish("04:00")) == ["01:00"]
 

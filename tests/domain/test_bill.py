@@ -42,6 +42,10 @@ def test_a_band_across_midnight_is_priced_on_both_sides(hour, fee):
     assert bill(tariff, {hour: 1}).cost == pytest.approx(fee)
 
 
+def test_a_band_keeps_its_decimals_when_there_is_no_other_fee():
+    assert bill({"energy_bands": [{"hours": [6, 22], "fee": 0.3}]}, {12: 1}).cost == pytest.approx(0.3)
+
+
 def test_goteborg_takes_the_mean_of_three_different_days():
     assert bill(
         {"preset": "goteborg-max-63a"}, {9: 9, 10: 8, 33: 6, 57: 3, 80: 1}
