@@ -33,7 +33,7 @@ def replay(
     from edge.planning.layout import NoRoom
     from edge.scenario import read_scenario
     from edge.studies import replay as replaying
-    from edge.studies.comparison import foresight, unplanned
+    from edge.studies.comparison import unplanned
 
     if scenario and not (config or bookings or prices or co2):
         source, case = scenario, read_scenario(scenario)
@@ -54,18 +54,23 @@ def replay(
     if plan.solver_trouble:
         click.echo(f"Planned without the solver: {plan.solver_trouble}", err=True)
     problem = case.problem()
-    before = unplanned(problem)
     if as_json:
         print_json(plan_json(plan, case))
     else:
-        print_savings(problem, before, plan, case.currency)
+        print_savings(problem, unplanned(problem), plan, case.currency)
     if report:
-        from edge.studies.report import Report
+        from edge.studies.report import write_report
 
         preferences = Preferences(objective=case.objective, co2_weight=case.co2_weight)
         remark = "This is a simulation. Residents are taken to load each drum in time for its planned start."
         with progress("Planning with foresight, for the report", seconds=600):
-            best = foresight(problem, preferences, plan)
-            Report(f"Replay of {source.stem}", case.currency, problem, before, plan, best, [remark]).write(
-                report
+            write_report(
+                report,
+                title=f"Replay of {source.stem}",
+                currency=case.currency,
+                problem=problem,
+                controlled=plan,
+                preferences=preferences,
+                with_foresight=True,
+                remarks=[remark],
             )
