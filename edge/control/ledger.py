@@ -4,30 +4,28 @@ from dataclasses import replace
 
 from edge.control.room import Room
 from edge.control.situation import Situation
-from edge.domain.job import Job, State
+from edge.domain.job import Job
 from edge.domain.ledger import Entry
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
-from edge.domain.time import MINUTE, SLOT, Grid, Instant
+from edge.domain.time import MINUTE, SLOT, Grid
 
 
 class Ledger:
     def __init__(self, room: Room) -> None:
         self._room = room
-        self._entries = room.store.entries(list(room.jobs))
 
     def close_jobs(self, situation: Situation) -> None:
-        jobs = self._room.jobs
-        for job in jobs.values():
-            if job.state is State.FINISHED and job.id not in self._entries and job.started_at:
-                self._entries = {name: entry for name, entry in self._entries.items() if name in jobs}
-                self._entries[job.id] = entry = self._entry(job, job.started_at, situation)
-                self._room.unsaved.entries.append(entry)
+        room = self._room
+        for job in room.awaiting_ledger():
+            room.entries[job.id] = entry = self._entry(job, situation)
+            room.unsaved.entries.append(entry)
 
-    def _entry(self, job: Job, started_at: Instant, situation: Situation) -> Entry:
-        carry_s, ready = situation.site.rules.carry_minutes * MINUTE, [job.earliest]
+    def _entry(self, job: Job, situation: Situation) -> Entry:
+        started_at, ready = job.started_at or situation.now, [job.earliest]
+        carry_s = situation.site.rules.carry_minutes * MINUTE
         for name in job.after:
-            if (before := self._entries.get(name)) and (leader := self._room.jobs.get(name)):
+            if (before := self._room.entries.get(name)) and (leader := self._room.jobs.get(name)):
                 run_s = (leader.finished_at or 0) - (leader.started_at or 0)
                 ready.append(before.at_once_start + run_s + carry_s)
         at_once = min(max(ready), started_at)

@@ -19,13 +19,14 @@ _NOT_IN_DRUM = {Reason.NEVER_LOADED, Reason.WITHDRAWN, Reason.LEADER_CANCELLED, 
 
 
 class Room:
-    """Holds the open jobs, and those that ended within a day or that an open one follows."""
+    """Holds the open jobs, and those that ended within a day, await the ledger or lead one of these."""
 
     def __init__(self, store: Store, now: Instant) -> None:
         self.store = store
         self.jobs = {job.id: job for job in store.jobs_since(now - DAY)}
         leaders = {name for job in self.jobs.values() for name in job.after} - set(self.jobs)
         self.jobs |= {job.id: job for name in sorted(leaders) if (job := store.job(name))}
+        self.entries = store.entries(list(self.jobs))
         self.orders = Orders.model_validate(store.recall("orders") or {})
         self.unsaved = Changes()
         self.news = True
@@ -44,6 +45,11 @@ class Room:
 
     def in_state(self, states: frozenset[State]) -> list[Job]:
         return [job for job in self.jobs.values() if job.state in states]
+
+    def awaiting_ledger(self) -> list[Job]:
+        return [
+            job for job in self.jobs.values() if job.state is State.FINISHED and job.id not in self.entries
+        ]
 
     def drums(self, now: Instant) -> dict[str, Job]:
         return drums(self.jobs.values(), now)
@@ -108,12 +114,14 @@ class Room:
     def forget_old(self, now: Instant) -> None:
         # An incentive that has ended still prices the runs that it covered, until they are in the ledger.
         self.orders = self.orders.without_those_ended_by(now - DAY)
-        followed = {name for job in self.in_state(OPEN) for name in job.after}
+        unsettled = self.in_state(OPEN) + self.awaiting_ledger()
+        needed = {name for job in unsettled for name in (job.id, *job.after)}
         self.jobs = {
             name: job
             for name, job in self.jobs.items()
-            if job.finished_at is None or job.finished_at >= now - DAY or name in followed
+            if job.finished_at is None or job.finished_at >= now - DAY or name in needed
         }
+        self.entries = {name: entry for name, entry in self.entries.items() if name in self.jobs}
 
 
 def drums(jobs: Iterable[Job], now: Instant) -> dict[str, Job]:
