@@ -7,12 +7,12 @@ from typing import Any
 from edge.config import Config
 from edge.domain.errors import BadInput
 from edge.domain.site import Site
-from edge.domain.time import SLOT, Grid, Instant, day_start, iso
+from edge.domain.time import DAY, SLOT, Grid, Instant, day_start, iso
 from edge.feeds.file import Co2FileFeed, PriceFileFeed
 from edge.feeds.table import Row, Table, read_table
 from edge.feeds.timeline import instant
 from edge.files import validated
-from edge.scenario import MOST_DAYS, Scenario
+from edge.scenario import LONGEST_WINDOW_DAYS, MOST_DAYS, Scenario
 from edge.studies.generated import signal
 
 _NEEDED = ("machine", "from", "until")
@@ -22,6 +22,9 @@ _OPTIONAL = ("program", "dryer", "dry_program", "booked_at")
 def scenario_from(config: Config, bookings: Path, prices: Path, co2: Path | None) -> Scenario:
     site = config.room
     table = read_table(bookings, lambda cells: set(_NEEDED) <= set(map(_key, cells)), ",".join(_NEEDED))
+    keys = [_key(heading) for heading in table.heading.cells]
+    if twice := [key for key in _NEEDED + _OPTIONAL if keys.count(key) > 1]:
+        raise table.fault(table.heading, f"has several columns called {twice[0]}; keep one")
     jobs = [job for row in table.rows for job in _jobs(table, row, site)]
     if not jobs:
         raise BadInput(f"{bookings}: has no bookings")
@@ -80,7 +83,11 @@ def _jobs(table: Table, row: Row, site: Site) -> Iterator[dict[str, Any]]:
     window = {"earliest": time("from"), "deadline": time("until")}
     if window["deadline"] <= window["earliest"]:
         raise table.fault(row, "until is not later than from")
+    if window["deadline"] - window["earliest"] > LONGEST_WINDOW_DAYS * DAY:
+        raise table.fault(row, f"the booking is longer than the limit of {LONGEST_WINDOW_DAYS} days")
     window["known_at"] = time("booked_at") if cells["booked_at"] else window["earliest"]
+    if window["known_at"] >= window["deadline"]:
+        raise table.fault(row, "booked_at is not earlier than until")
     name, rules = f"line {row.line}", site.rules
     yield {"id": name} | step("machine", "program")
     if cells["dryer"] or cells["dry_program"]:

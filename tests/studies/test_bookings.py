@@ -8,6 +8,7 @@ from edge.cli.commands import laundry
 
 CONFIG = Path(__file__).parents[2] / "config"
 LIST = (CONFIG / "bookings.csv").read_text()
+LATE_BOOKING = "machine,from,until,Booked at\nwasher-1,2026-01-12 07:00,2026-01-12 12:00,2026-01-13 09:00"
 
 
 @pytest.fixture
@@ -45,6 +46,9 @@ def test_a_booking_list_is_replayed_however_it_was_saved(replay):
     [
         ("washer-1,2026-01-13", "washer-9,2026-01-13", "line 4: machine: 'washer-9' is not one of"),
         ("2026-01-13 17:00", "2026-01-13 11:00", "line 4: until is not later"),
+        ("2026-01-13 17:00", "2026-01-23 17:00", "line 4: the booking is longer than the limit of 7 days"),
+        ("dry_program", "Program", "line 1: has several columns called program"),
+        (LIST, LATE_BOOKING, "line 2: booked_at is not earlier than until"),
         ("2026-01-13 17:00", "soon", "line 4: until:"),
         ("2026-01-13 17:00", "2026-01-14 17:00", "prices.csv: has no value for 2026-01-14"),
     ],
