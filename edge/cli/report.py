@@ -13,10 +13,11 @@ from edge.domain.errors import BadInput
 @click.command()
 @click.option("--month", type=click.DateTime(["%Y-%m"]), required=True, metavar="YYYY-MM")
 @state_folder
-@click.option("--out", type=FILE, default=".", help="The folder to write to. This one by default.")
+@click.option("--html", type=FILE, help="Write a page for the housing board to this file.")
+@click.option("--csv", type=FILE, help="Write one row for each job to this file.")
 @as_json
-def report(month: datetime, folder: Path, out: Path, as_json: bool) -> None:
-    """Write a month's savings as a page for the board, and its jobs as a CSV file."""
+def report(month: datetime, folder: Path, html: Path | None, csv: Path | None, as_json: bool) -> None:
+    """Show what a month saved, from the ledger."""
     from edge.cli.savings import print_savings
     from edge.files import write_text
     from edge.store.store import DATABASE, Store, StoreError
@@ -27,13 +28,14 @@ def report(month: datetime, folder: Path, out: Path, as_json: bool) -> None:
             found = read_month(store, month.date())
     except StoreError as error:
         raise BadInput(str(error)) from None
-    page, table = (out / f"laundry-{month:%Y-%m}.{kind}" for kind in ("html", "csv"))
-    found.report.write(page)
-    write_text(table, found.csv())
+    if html:
+        found.report.write(html)
+    if csv:
+        write_text(csv, found.csv())
     if as_json:
         print_json(found.summary())
     else:
         print_savings(
             found.report.problem, found.report.unplanned, found.report.controlled, found.report.currency
         )
-        click.echo("\n".join([*found.report.remarks, f"Wrote {page} and {table}."]))
+        click.echo("\n".join(found.report.remarks))

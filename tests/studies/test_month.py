@@ -21,9 +21,10 @@ def rig(tmp_path):
 
 
 def report(rig, month="2026-01"):
-    folder = str(rig.path.parent)
+    folder = rig.path.parent
+    files = [f"--{kind}={folder}/laundry-{month}.{kind}" for kind in ("html", "csv")]
     return CliRunner().invoke(
-        laundry, ["report", "--month", month, "--state-dir", folder, "--out", folder, "--json"]
+        laundry, ["report", "--month", month, f"--state-dir={folder}", *files, "--json"]
     )
 
 
