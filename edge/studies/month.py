@@ -82,10 +82,11 @@ def read_month(store: Store, first_day: date) -> Month:
     problem = Problem(rates, site.zone, tasks, np.zeros(grid.slots))
     other_kw = np.nan_to_num(store.load_kw(start, end).at(grid.times())) - problem.net_kw(ran)[: grid.slots]
     problem = replace(problem, fixed_kw=np.maximum(other_kw, 0))
+    others = rates.bill(problem.fixed_kw)
 
     def plan(placements: dict[str, Placement], prefix: str) -> Plan:
         # The jobs' energy is as the ledger has it, so the page and the CSV agree.
-        others, whole = rates.bill(problem.fixed_kw), rates.bill(problem.net_kw(placements))
+        whole = rates.bill(problem.net_kw(placements))
         kwh, cost, kg = (
             sum(getattr(entry, key) for _, entry in lines)
             for key in ("energy_kwh", f"{prefix}cost", f"{prefix}emission_kg")
@@ -101,6 +102,11 @@ def read_month(store: Store, first_day: date) -> Month:
         remarks.insert(0, "The machines are simulated.")
     if estimated := sum(entry.estimated for _, entry in lines):
         remarks.append(f"{estimated} of the runs are priced by estimates, since their prices were not known.")
+    if round(others.energy_cost, 2):
+        remarks.append(
+            f"Both costs include {others.energy_cost:.2f} {site.currency} for energy outside the listed "
+            "jobs, such as runs that have not ended or that began the month before."
+        )
     title = f"{site.name}, {first_day:%B %Y}"
     return Month(
         Report(title, site.currency, problem, plan(at_once, "at_once_"), controlled, None, remarks), lines

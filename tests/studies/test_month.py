@@ -60,3 +60,14 @@ def test_a_name_is_no_formula(rig):
 def test_a_month_with_no_jobs_says_so(rig):
     result = report(rig, "2025-03")
     assert result.exit_code == 2 and "no job has started and finished in 2025-03" in result.stderr
+
+
+def test_energy_that_is_in_no_row_is_accounted_for(rig):
+    rig.press("washer-1")
+    rig.run_until("09:00")
+    rig.press("washer-2")
+    rig.run_until("09:30")
+    summary = json.loads(report(rig).stdout)
+    assert [float(row["cost"]) for row in rows(rig)] == [1]
+    assert summary["with_control"]["energy_cost"] == pytest.approx(1.5)
+    assert "include 0.50 SEK" in summary["remarks"][-1]
