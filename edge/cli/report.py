@@ -13,8 +13,8 @@ from edge.domain.errors import BadInput
 @click.command()
 @click.option("--month", type=click.DateTime(["%Y-%m"]), required=True, metavar="YYYY-MM")
 @state_folder
-@click.option("--html", type=FILE, help="Write a page for the housing board to this file.")
-@click.option("--csv", type=FILE, help="Write one row for each job to this file.")
+@click.option("--html", type=FILE, help="The board's page. laundry-YYYY-MM.html by default.")
+@click.option("--csv", type=FILE, help="One row for each job. laundry-YYYY-MM.csv by default.")
 @as_json
 def report(month: datetime, folder: Path, html: Path | None, csv: Path | None, as_json: bool) -> None:
     """Show what a month saved, from the ledger."""
@@ -28,14 +28,13 @@ def report(month: datetime, folder: Path, html: Path | None, csv: Path | None, a
             found = read_month(store, month.date())
     except StoreError as error:
         raise BadInput(str(error)) from None
-    if html:
-        found.report.write(html)
-    if csv:
-        write_text(csv, found.csv())
+    html, csv = html or Path(f"laundry-{month:%Y-%m}.html"), csv or Path(f"laundry-{month:%Y-%m}.csv")
+    found.report.write(html)
+    write_text(csv, found.csv())
     if as_json:
         print_json(found.summary())
     else:
         print_savings(
             found.report.problem, found.report.unplanned, found.report.controlled, found.report.currency
         )
-        click.echo("\n".join(found.report.remarks))
+        click.echo("\n".join([*found.report.remarks, f"Wrote {html} and {csv}."]))

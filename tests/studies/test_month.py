@@ -71,3 +71,11 @@ def test_energy_that_is_in_no_row_is_accounted_for(rig):
     assert [float(row["cost"]) for row in rows(rig)] == [1]
     assert summary["with_control"]["energy_cost"] == pytest.approx(1.5)
     assert "include 0.50 SEK" in summary["remarks"][-1]
+
+
+def test_with_no_file_names_both_files_are_written_to_the_present_folder(rig, monkeypatch):
+    rig.press()
+    rig.run_until("10:00")
+    monkeypatch.chdir(rig.path.parent)
+    CliRunner().invoke(laundry, ["report", "--month", "2026-01", "--state-dir", "."])
+    assert len(rows(rig)) == 1 and (rig.path.parent / "laundry-2026-01.html").exists()
