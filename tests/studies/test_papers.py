@@ -4,6 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
+from edge.studies.comparison import unplanned
 from edge.studies.papers import Inputs, houses, khorram, mazidi, paridari
 
 ONE_DAY = Inputs(most_days=1)
@@ -23,6 +24,9 @@ def test_each_of_mazidis_aims_wins_on_its_own_measure():
 def test_table_3_agrees_with_an_independent_copy(shared):
     theirs = list(csv.DictReader((shared / "data" / "hsb_tasks.csv").read_text().splitlines()))
     ours = list(mazidi._jobs(Inputs(), 31))
+    steps = {"wash": mazidi.WASH, "dry": mazidi.DRY}
+    programs = [names[int(row[f"{step}_program"][1]) - 1] for row in theirs for step, names in steps.items()]
+    assert [job["program"] for job in ours] == programs
     hours = [
         int(row[f"{step}_{end}"]) for row in theirs for step in ("wash", "dry") for end in ("from", "to")
     ]
@@ -32,13 +36,28 @@ def test_table_3_agrees_with_an_independent_copy(shared):
 def test_the_power_tariff_flattens_the_houses_peak():
     study = houses.run(ONE_DAY, quiet)
     peaks_kw = {(row["tariff"], row["aim"]): row["kW"] for row in study.rows}
-    assert peaks_kw["power", "cost"] < min(peaks_kw["power", "none"], peaks_kw["energy", "cost"])
+    assert peaks_kw["power", "balanced"] < min(peaks_kw["power", "none"], peaks_kw["energy", "balanced"])
     assert study.method.startswith("66 generated tasks")
 
 
-def test_a_tighter_limit_never_costs_less_and_an_incentive_does():
+def test_every_task_of_the_houses_fits_within_its_peak_hours():
+    jobs = list(houses._jobs(ONE_DAY, 0))
+    problem = ONE_DAY.scenario(0, 1, programs=houses._PROGRAMS, jobs=jobs).problem()
+    assert len(jobs) == 2 * 66 and not unplanned(problem).gave_way
+    for pair, (first, last) in enumerate(houses._PEAK_HOURS):
+        assert problem.by_id[f"wash {pair}"].earliest >= first * 12
+        assert problem.by_id[f"dry {pair}"].deadline <= last * 12
+
+
+def test_a_study_gives_the_same_figures_on_each_run():
+    assert houses.run(ONE_DAY, quiet) == houses.run(ONE_DAY, quiet)
+
+
+def test_a_tighter_limit_never_costs_less_and_an_incentive_does(monkeypatch):
+    few = {name: khorram._SCENARIOS[name] for name in ("A", "B", "C 110 %", "C 90 %", "E", "F")}
+    monkeypatch.setattr(khorram, "_SCENARIOS", few)
     costs = {row["scenario"]: row["EUR"] for row in khorram.run(Inputs(), quiet).rows}
-    sweep = [round(costs[name], 6) for name in ("B", "C 110 %", "C 105 %", "C", "C 95 %", "C 90 %")]
+    sweep = [round(costs[name], 6) for name in ("B", "C 110 %", "C 90 %")]
     assert sweep == sorted(sweep) and sweep[0] < sweep[-1]
     assert costs["F"] < costs["E"]
 

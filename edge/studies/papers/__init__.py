@@ -14,12 +14,13 @@ from edge.scenario import Scenario
 from edge.studies.generated import ZONE, signal
 
 Tick: TypeAlias = Callable[[float], None]
+Row: TypeAlias = dict[str, str | float | None]
 
 
 @dataclass(frozen=True)
 class Study:
     title: str
-    rows: list[dict[str, str | float | None]]
+    rows: list[Row]
     method: str
 
 

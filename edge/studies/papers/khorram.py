@@ -7,7 +7,7 @@ from typing import Any
 from edge.domain.site import Preferences
 from edge.planning.planner import make_plan
 from edge.planning.solve import Effort
-from edge.studies.papers import Inputs, Study, Tick, saved_percent
+from edge.studies.papers import Inputs, Row, Study, Tick, saved_percent
 
 # Tables 4 and 6: the days, the prices, the share of the limit, and the published cost.
 _SCENARIOS = {
@@ -55,7 +55,7 @@ def run(inputs: Inputs, tick: Tick) -> Study:
             opening_hours=[{"hours": [8, 20]}],
         )
         costs[name] = make_plan(scenario.problem(), Preferences(), Effort(600, 10, nodes=200)).bill.cost
-    rows: list[dict[str, str | float | None]] = [
+    rows: list[Row] = [
         {
             "scenario": name,
             "EUR": costs[name],

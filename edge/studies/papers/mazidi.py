@@ -9,12 +9,16 @@ import numpy as np
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.series import Series
 from edge.domain.time import HOUR
-from edge.planning.problem import Plan, Problem
+from edge.planning.check import assess
+from edge.planning.pareto import best_compromise, front
+from edge.planning.problem import Placements, Problem
+from edge.planning.solve import Effort
 from edge.studies.comparison import unplanned
-from edge.studies.papers import Inputs, Study, Tick, saved_percent
+from edge.studies.papers import Inputs, Row, Study, Tick, saved_percent
 from edge.studies.replay import replay
 
-Published: TypeAlias = dict[str, tuple[float, float, float]]  # By aim: EUR, kg of CO2 and kW.
+Figures: TypeAlias = tuple[float, float, float]  # EUR, kg of CO2, and the highest hour's kW.
+ByAim: TypeAlias = dict[str, Figures]
 
 # The paper's Table 3. A line is a day, with two tasks: the wash's hours and program, and the drying's.
 _TABLE_3 = """\
@@ -55,7 +59,7 @@ WASH = ("eco", "cotton-40", "cotton-60", "quick-30")
 DRY = ("cupboard-dry", "iron-dry", "gentle", "extra-dry")
 
 # Tables 4 and 5. The balanced case is published only as a figure.
-_PUBLISHED: dict[str, Published] = {
+_PUBLISHED: dict[str, ByAim] = {
     "energy": {
         "none": (27.962, 7.575, 2.429),
         "cost": (26.834, 7.596, 2.428),
@@ -67,48 +71,53 @@ _PUBLISHED: dict[str, Published] = {
         "emission": (31.075, 7.532, 2.429),
     },
 }
-_AIMS = ("cost", "emission", "balanced")
+_FRONT_EFFORT = Effort(seconds=600, moves_per_job=2, sweeps=1, use_cbc=False, nodes=0)
 
 
 def run(inputs: Inputs, tick: Tick) -> Study:
-    days, rows = min(inputs.most_days, 31), []
+    days, rows = min(inputs.most_days, 31), list[Row]()
+    scenario = partial(inputs.scenario, 0, days, jobs=list(_jobs(inputs, days)), programs=WASHES | DRYINGS)
 
     def tell(done: int, share: float) -> None:
-        tick((done + share) / (len(_PUBLISHED) * len(_AIMS)))
+        tick((done + share) / (1 + len(_PUBLISHED)))
 
-    for index, (tariff, published) in enumerate(_PUBLISHED.items()):
-        keys = {"tariff": {"preset": f"mazidi-{tariff}"}, "programs": WASHES | DRYINGS}
-        scenario = partial(inputs.scenario, 0, days, jobs=list(_jobs(inputs, days)), **keys)
-        plans = {
-            aim: replay(scenario(objective=aim), partial(tell, done))
-            for done, aim in enumerate(_AIMS, index * len(_AIMS))
-        }
-        rows += compared(tariff, scenario().problem(), plans, published)
-    method = "The rolling controller on the paper's Table 3. Costs include the fixed fee."
+    # No fee bears on this aim, so one replay serves both tariffs.
+    cleanest = replay(scenario(objective="emission"), partial(tell, 0)).placements
+    for done, (tariff, published) in enumerate(_PUBLISHED.items(), 1):
+        case = scenario(tariff={"preset": f"mazidi-{tariff}"})
+        problem, cheapest = case.problem(), replay(case, partial(tell, done)).placements
+        balanced = best_compromise(front(problem, _FRONT_EFFORT, [cheapest, cleanest])).outcome.placements
+        plans = {"none": unplanned(problem).placements, "cost": cheapest, "emission": cleanest}
+        ours = {aim: measured(problem, plan) for aim, plan in (plans | {"balanced": balanced}).items()}
+        rows += compared(tariff, ours, published)
+    method = (
+        "The paper's Table 3, with the fixed fee included. Cost and emission are the rolling controller's. "
+        "Balanced is the best compromise on one Pareto front of all the days, with every task known."
+    )
     return Study("Mazidi et al. 2023, the HSB Living Lab", rows, method)
 
 
-def compared(
-    tariff: str, problem: Problem, plans: dict[str, Plan], published: Published
-) -> list[dict[str, str | float | None]]:
-    grid, before, rows = problem.grid, unplanned(problem), list[dict[str, str | float | None]]()
-    for aim, plan in ({"none": before} | plans).items():
-        load = Series.regular(grid.start, grid.slot_s, problem.net_kw(plan.placements))
-        cost, paper = plan.bill.cost + plan.bill.fixed_cost, published.get(aim)
-        rows.append(
-            {
-                "tariff": tariff,
-                "aim": aim,
-                "EUR": cost,
-                "saved %": saved_percent(before.bill.cost + before.bill.fixed_cost, cost),
-                "paper %": saved_percent(published["none"][0], paper[0]) if paper else None,
-                "kg": plan.bill.emission_kg,
-                "paper kg": paper[1] if paper else None,
-                "kW": float(load.totals(np.arange(grid.start, grid.end + 1, HOUR)).max()),
-                "paper kW": paper[2] if paper else None,
-            }
-        )
-    return rows
+def measured(problem: Problem, placements: Placements) -> Figures:
+    grid, bill = problem.grid, assess(problem, placements).bill
+    load = Series.regular(grid.start, grid.slot_s, problem.net_kw(placements))
+    hourly_kw = load.totals(np.arange(grid.start, grid.end + 1, HOUR))
+    return bill.cost + bill.fixed_cost, bill.emission_kg, float(hourly_kw.max())
+
+
+def compared(tariff: str, ours: ByAim, published: ByAim) -> Iterator[Row]:
+    for aim, (cost, kg, kw) in ours.items():
+        paper = published.get(aim)
+        yield {
+            "tariff": tariff,
+            "aim": aim,
+            "EUR": cost,
+            "saved %": saved_percent(ours["none"][0], cost),
+            "paper %": saved_percent(published["none"][0], paper[0]) if paper else None,
+            "kg": kg,
+            "paper kg": paper[1] if paper else None,
+            "kW": kw,
+            "paper kW": paper[2] if paper else None,
+        }
 
 
 def _jobs(inputs: Inputs, days: int) -> Iterator[dict[str, Any]]:

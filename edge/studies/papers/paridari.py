@@ -9,7 +9,7 @@ from edge.domain.site import Preferences
 from edge.planning.planner import make_plan
 from edge.planning.solve import Effort
 from edge.studies.comparison import unplanned
-from edge.studies.papers import Inputs, Study, Tick, saved_percent
+from edge.studies.papers import Inputs, Row, Study, Tick, saved_percent
 
 # Table I, by weight: the per cent saved of the bill, and of CO2.
 _PUBLISHED = {0: (2.41, -2.88), 0.25: (2.16, -0.23), 0.5: (1.56, 1.05), 0.75: (0.68, 1.79), 1: (-0.22, 1.98)}
@@ -27,7 +27,7 @@ def run(inputs: Inputs, tick: Tick) -> Study:
         for weight, total in totals.items():
             bill = _bill(inputs, day, weight)
             total += bill.cost, bill.emission_kg
-    rows: list[dict[str, str | float | None]] = [
+    rows: list[Row] = [
         {
             "weight": weight,
             "bill saved %": saved_percent(totals[None][0], totals[weight][0]),
