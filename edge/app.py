@@ -12,23 +12,23 @@ from pathlib import Path
 from edge import runtime
 from edge.config import Config
 from edge.config.sections import MessageSettings, PlannerSettings, WebSettings
-from edge.control.beside import in_thread
-from edge.control.billing_meter import BillingMeter
+from edge.control.background import in_thread
+from edge.control.clock import SystemClock
+from edge.control.command_queue import Desk
 from edge.control.controller import Controller, Parts
-from edge.control.desk import Desk
-from edge.control.metering import Meter
-from edge.control.scheduler import Solver
+from edge.control.inputs.load_history import Meter
+from edge.control.inputs.meter import BillingMeter
+from edge.control.scheduling.scheduler import Solver
 from edge.control.snapshot import Snapshot
-from edge.control.timekeeper import SystemClock
 from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR
 from edge.mqtt.gateway import Gateway
 from edge.password import Password
 from edge.planning.solve import Effort
 from edge.planning.worker import Worker
+from edge.reports.archive import thin
 from edge.store.folder import locked, open_store
 from edge.store.store import Store
-from edge.studies.archive import thin
 from edge.web.messages import Messenger, Ntfy, Webhook
 from edge.web.server import Backend, serving
 from firmware_bridge.broker import Broker, Link

@@ -4,11 +4,11 @@ from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from edge.control.beside import at_once
+from edge.control.background import at_once
 from edge.control.commands import Request, Wish
 from edge.control.controller import Controller, Parts
-from edge.control.metering import Meter
-from edge.control.scheduler import Solver
+from edge.control.inputs.load_history import Meter
+from edge.control.scheduling.scheduler import Solver
 from edge.domain.job import UNDER_WAY, Job, State
 from edge.domain.program import Program
 from edge.domain.series import Series

@@ -22,7 +22,7 @@ def doctor(config: Path, as_json: bool) -> None:
     from edge.cli.progress import progress
     from edge.cli.status import present_state
     from edge.config import read_config
-    from edge.control.timekeeper import SystemClock
+    from edge.control.clock import SystemClock
     from edge.doctor.examination import examine
 
     site = read_config(config)

@@ -71,7 +71,7 @@ def _from_file(file: Path, zone: ZoneInfo) -> "list[Hours]":
 
 def _from_site(path: Path) -> "tuple[ZoneInfo, list[Hours]]":
     from edge.config import read_config
-    from edge.control.forecaster import stored_hours
+    from edge.control.inputs.forecasts import stored_hours
 
     config = read_config(path)
     site = config.room

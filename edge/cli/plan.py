@@ -84,7 +84,7 @@ def plan(
                 f"The plain plan costs {safe.plain_cost:.2f}."
             )
     if report:
-        from edge.studies.report import write_report
+        from edge.reports.html import write_report
 
         write_report(
             report,

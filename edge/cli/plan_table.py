@@ -3,9 +3,9 @@
 from edge.cli.terminal import Table, console, sparkline
 from edge.domain.time import local
 from edge.planning.problem import Plan, Problem
+from edge.reports.html.figures import evenness, meter_kw
+from edge.reports.html.flows import PANELS, flows_of, is_building
 from edge.scenario import Scenario
-from edge.studies.report.figures import evenness, meter_kw
-from edge.studies.report.flows import PANELS, flows_of, is_building
 
 _WIDTH = 36
 _STATUS = {"optimal": "proven best", "feasible": "the best found in the time", "fallback": "made without CBC"}

@@ -40,16 +40,16 @@ def replay(
     from edge.cli.savings import print_savings
     from edge.domain.site import Preferences
     from edge.domain.time import local
+    from edge.planning.comparison import unplanned
     from edge.planning.layout import NoRoom
+    from edge.replay import run as replaying
     from edge.scenario import read_scenario
-    from edge.studies import replay as replaying
-    from edge.studies.comparison import unplanned
 
     if scenario and not (config or bookings or prices or co2 or zone or any(vars(hints).values())):
         source, case = scenario, read_scenario(scenario)
     elif config and bookings and prices and not scenario:
         from edge.config import read_config
-        from edge.studies.bookings import scenario_from
+        from edge.replay.bookings import scenario_from
 
         source, case = bookings, scenario_from(read_config(config), bookings, prices, co2, zone, hints)
     else:
@@ -71,7 +71,7 @@ def replay(
         for one in plan.gave_way:
             click.echo(f"Gave way at {local(one.start, case.timezone):%a %d %b %H:%M}: {one.why}.")
     if report:
-        from edge.studies.report import write_report
+        from edge.reports.html import write_report
 
         preferences = Preferences(objective=case.objective, co2_weight=case.co2_weight)
         remark = "This is a simulation. Residents are taken to load each drum in time for its planned start."

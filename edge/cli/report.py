@@ -20,8 +20,8 @@ def report(month: datetime, folder: Path, html: Path | None, csv: Path | None, a
     """Show what a month saved, from the ledger."""
     from edge.cli.savings import print_savings
     from edge.files import write_text
+    from edge.reports.month import Archived, read_month
     from edge.store.store import DATABASE, Store, StoreError
-    from edge.studies.month import Archived, read_month
 
     try:
         with closing(Store(folder / DATABASE, read_only=True)) as store:

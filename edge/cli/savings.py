@@ -2,8 +2,8 @@
 
 from edge.cli.terminal import Table, console
 from edge.planning.problem import Plan, Problem
-from edge.studies.report.figures import evenness, short_span_remark
-from edge.studies.report.flows import is_building
+from edge.reports.html.figures import evenness, short_span_remark
+from edge.reports.html.flows import is_building
 
 
 def print_savings(problem: Problem, unplanned: Plan, controlled: Plan, currency: str) -> None:

@@ -126,7 +126,7 @@ def _read(
 
 def _fetch(signal: "Signal", config: "Config", store: "Store") -> list["Batch"]:
     from edge.cli.series_table import summary
-    from edge.control.timekeeper import SystemClock
+    from edge.control.clock import SystemClock
     from edge.domain.signals import unit_of
     from edge.domain.time import DAY, day_start
     from edge.feeds.chain import Chain

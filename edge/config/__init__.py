@@ -27,7 +27,7 @@ from edge.config.sections import (
     WebSettings,
     Wired,
 )
-from edge.control.plant import HeatDemand, Plant
+from edge.control.building.equipment import HeatDemand, Plant
 from edge.domain.errors import BadInput
 from edge.domain.fields import Id, Model
 from edge.domain.program import Program

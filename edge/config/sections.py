@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from edge.control.plant import Panels
+from edge.control.building.equipment import Panels
 from edge.domain.fields import Currency, Id, Kw, Label, Model, Token, Url, Zone
 from edge.domain.site import Machine, Preferences
 from edge.planning.assets.battery import Battery

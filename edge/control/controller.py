@@ -5,27 +5,27 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from edge.control.attention import Attention, Interrupted
-from edge.control.building import Building
-from edge.control.clerk import Clerk
+from edge.control.accounting.ledger import Ledger
+from edge.control.accounting.totals import Totals
+from edge.control.building.steering import Building
+from edge.control.clock import Timekeeper
+from edge.control.command_queue import Desk, Reply
 from edge.control.commands import Command
-from edge.control.desk import Desk, Reply
-from edge.control.forecaster import Forecaster
-from edge.control.habits import Habits
-from edge.control.ledger import Ledger
-from edge.control.machines import Machines
-from edge.control.metering import Metering
-from edge.control.parts import Parts
-from edge.control.relays import Relays, may_be_running, needs_service
-from edge.control.ripple import follow_contact
-from edge.control.room import Room
-from edge.control.scheduler import Scheduler
-from edge.control.situation import Situation
+from edge.control.dependencies import Parts
+from edge.control.inputs.feed_cache import Supply
+from edge.control.inputs.forecasts import Forecaster
+from edge.control.inputs.load_history import Metering
+from edge.control.inputs.ripple import follow_contact
+from edge.control.interruptible import Attention, Interrupted
+from edge.control.jobs.due import Timetable
+from edge.control.jobs.handlers import Clerk
+from edge.control.machines.learning import Habits
+from edge.control.machines.relays import Relays, may_be_running, needs_service
+from edge.control.machines.supervisor import Machines
+from edge.control.scheduling.scheduler import Scheduler
+from edge.control.scheduling.situation import Situation
 from edge.control.snapshot import Notice, Snapshot
-from edge.control.supply import Supply
-from edge.control.timekeeper import Timekeeper
-from edge.control.timetable import Timetable
-from edge.control.totals import Totals
+from edge.control.state import Room
 from edge.domain.errors import Refused, Unavailable
 from edge.domain.job import PLANNED, Event, Job
 from edge.domain.series import Series

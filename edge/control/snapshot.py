@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from edge.control.room import drums
-from edge.control.situation import Outlook, Situation
-from edge.control.supply import Health
-from edge.control.totals import Totals
+from edge.control.accounting.totals import Totals
+from edge.control.inputs.feed_cache import Health
+from edge.control.scheduling.situation import Outlook, Situation
+from edge.control.state import drums
 from edge.domain.job import PLANNED, Job, State
 from edge.domain.orders import Orders
 from edge.domain.presets import PRESETS

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edge.control.building.equipment import HeatDemand, Panels, Plant
+from edge.control.command_queue import Desk
 from edge.control.commands import Charge
 from edge.control.controller import Parts
-from edge.control.desk import Desk
-from edge.control.metering import Meter
-from edge.control.plant import HeatDemand, Panels, Plant
+from edge.control.inputs.load_history import Meter
 from edge.domain.calendar import Calendar
 from edge.domain.job import Job
 from edge.domain.orders import Orders

@@ -2,8 +2,8 @@
 
 import random
 
+from edge.control.command_queue import Desk
 from edge.control.commands import Load, Request, Wish
-from edge.control.desk import Desk
 from edge.control.snapshot import Snapshot
 from edge.domain.job import State
 from edge.domain.time import HOUR, MINUTE, Instant, iso, local

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from edge.app import Doors, linked, own_store, serve, solver_process
 from edge.config.sections import PlannerSettings, WebSettings
-from edge.control.beside import in_thread
+from edge.control.background import in_thread
+from edge.control.command_queue import Desk
 from edge.control.controller import Parts
-from edge.control.desk import Desk
 from edge.demo.building import SimulatedBuilding, as_building
 from edge.demo.residents import Residents
 from edge.domain.examples import DRYINGS, WASHES

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from edge.config import Config
-from edge.control.beside import in_thread
+from edge.control.background import in_thread
 from edge.doctor import computer, devices, feeds
 from edge.doctor.finding import Finding, Level
 from edge.doctor.risks import risks

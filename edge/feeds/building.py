@@ -5,10 +5,10 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.domain.series import Series
-from edge.feeds.columns import read_timed
-from edge.feeds.numbers import numbers
-from edge.feeds.timeline import timeline
-from edge.feeds.units import MOST_KW, Unit, words
+from edge.tables.columns import read_timed
+from edge.tables.numbers import numbers
+from edge.tables.timeline import timeline
+from edge.tables.units import MOST_KW, Unit, words
 
 _HEADING = "time,load_kw,pv_kw,outdoor_c"
 _UNITS = {

@@ -9,7 +9,7 @@ from edge.domain.errors import BadInput
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, MINUTE, Instant, parse_instant
 from edge.feeds.feed import FeedError
-from edge.feeds.units import MOST_G_PER_KWH, most_per_kwh
+from edge.tables.units import MOST_G_PER_KWH, most_per_kwh
 
 QUARTER = 15 * MINUTE
 KWH_PER_MWH = 1000

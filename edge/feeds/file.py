@@ -11,14 +11,14 @@ import numpy as np
 from edge.domain.errors import BadInput
 from edge.domain.series import Series
 from edge.domain.time import Floats, Instant
-from edge.feeds.columns import constant, read_timed, value_column
-from edge.feeds.dates import DateOrder
 from edge.feeds.feed import FeedError
 from edge.feeds.meter_history import mean_kw
-from edge.feeds.numbers import numbers
-from edge.feeds.table import Tick
-from edge.feeds.timeline import timeline
-from edge.feeds.units import CO2, LOAD, PRICE, TRACE, Quantity, Unit, words
+from edge.tables.columns import constant, read_timed, value_column
+from edge.tables.dates import DateOrder
+from edge.tables.numbers import numbers
+from edge.tables.table import Tick
+from edge.tables.timeline import timeline
+from edge.tables.units import CO2, LOAD, PRICE, TRACE, Quantity, Unit, words
 
 _MOST_MACHINE_KW = 50
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from edge.domain.series import Series
 from edge.domain.time import HOUR, Floats
-from edge.feeds.timeline import Timeline
-from edge.feeds.units import MOST_KW, Unit, words
+from edge.tables.timeline import Timeline
+from edge.tables.units import MOST_KW, Unit, words
 
 _COUNTER = {"counter", "cumulative", "register", "mätarställning", "ställning"}
 _PER_STEP = {"step", "consumption", "usage", "förbrukning", "elförbrukning", "användning", "elanvändning"}

@@ -20,7 +20,7 @@ from edge.feeds.entsoe import Entsoe
 from edge.feeds.feed import Feed
 from edge.feeds.fixed import FixedPrice, PriceBand
 from edge.feeds.open_meteo import OpenMeteo
-from edge.feeds.units import most_per_kwh
+from edge.tables.units import most_per_kwh
 
 # The keys that each source needs, and those that it may have.
 _KEYS = {

@@ -3,7 +3,7 @@
 import json
 from collections import deque
 
-from edge.control.desk import Desk
+from edge.control.command_queue import Desk
 from edge.control.snapshot import Snapshot
 from edge.mqtt.home_assistant import discovery, discovery_topic
 from edge.mqtt.inbox import Inbox

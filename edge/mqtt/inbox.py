@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeAlias
 
+from edge.control.api_json import ORDER_KEYS, WISH_KEYS, checked, job_json, read_json, read_order, read_wish
+from edge.control.command_queue import Desk, Reply
 from edge.control.commands import Command, Impose, Lift, Name, Request, Start
-from edge.control.desk import Desk, Reply
-from edge.control.exchange import ORDER_KEYS, WISH_KEYS, checked, job_json, read_json, read_order, read_wish
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import BadInput, Conflict, NotFound, Refused, Unavailable
 from edge.domain.fields import Model, Time

@@ -1,7 +1,7 @@
 """What the retained topics hold."""
 
-from edge.control.exchange import Quote, limits_json
-from edge.control.situation import Situation
+from edge.control.api_json import Quote, limits_json
+from edge.control.scheduling.situation import Situation
 from edge.control.snapshot import MachineView, Snapshot
 from edge.domain.job import OPEN
 from edge.domain.time import SLOT, iso, month_start

@@ -29,7 +29,9 @@ def solve(problem: Problem, goal: Goal, effort: Effort, hints: Sequence[Placemen
     best = _searched(problem, goal, search, hints, problem.wanted)
     if not effort.use_cbc:
         return Solution(best, "feasible")
-    from edge.planning.cbc import SolverError  # PuLP is loaded here, so that the service does not carry it.
+    from edge.planning.milp.cbc import (
+        SolverError,  # PuLP is loaded here, so that the service does not carry it.
+    )
 
     try:
         layout = Layout(problem)
@@ -113,8 +115,8 @@ def _improved(
     layout: Layout, goal: Goal, effort: Effort, best: Outcome, deadline: float
 ) -> tuple[Outcome, bool]:
     """And whether CBC proved that nothing is better."""
-    from edge.planning.cbc import Answer, Cbc
-    from edge.planning.model import Milp
+    from edge.planning.milp.cbc import Answer, Cbc
+    from edge.planning.milp.model import Milp
 
     milp, proven = Milp(layout, best), True
 

@@ -20,7 +20,7 @@ from edge.planning.assets.asset import Spare, Use, require_within
 from edge.planning.problem import Plan, Problem
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 STEP_S = 15 * MINUTE
 SHIFT = "shift"

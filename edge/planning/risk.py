@@ -21,7 +21,7 @@ from edge.planning.problem import Placements, Problem, Robustness
 from edge.planning.solve import Effort, Solution
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 POINTS = 5
 _ERROR = "forecast error"

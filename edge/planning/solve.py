@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from edge.planning.anneal import Annealer
 from edge.planning.assets.asset import BrokenPlan
-from edge.planning.board import Board
 from edge.planning.check import Outcome, assess
 from edge.planning.goal import Goal
 from edge.planning.layout import Layout
-from edge.planning.polish import polish, seeded
 from edge.planning.problem import Placements, Problem, Status
+from edge.planning.search.anneal import Annealer
+from edge.planning.search.board import Board
+from edge.planning.search.polish import polish, seeded
 
 if TYPE_CHECKING:
-    from edge.planning.model import Milp
+    from edge.planning.milp.model import Milp
 
 _SEARCH_SHARE = 0.25
 _PROOF_TOLERANCE = 1e-5
@@ -112,8 +112,8 @@ class _Attempt:
 
     def _improve_with_cbc(self) -> Solution:
         # PuLP is loaded here, so that the service itself does not carry it.
-        from edge.planning.cbc import SolverError
-        from edge.planning.model import Milp
+        from edge.planning.milp.cbc import SolverError
+        from edge.planning.milp.model import Milp
 
         milp, proven = Milp(self._layout, self._best), True
         try:
@@ -133,7 +133,7 @@ class _Attempt:
 
     def _ask_cbc(self, milp: "Milp", objective: object, deadline: float) -> bool:
         """Whether CBC proved that nothing is better."""
-        from edge.planning.cbc import Answer, Cbc
+        from edge.planning.milp.cbc import Answer, Cbc
 
         def search_meanwhile(cbc_is_done: Callable[[], bool]) -> None:
             clock = self._clock(deadline)

@@ -1,1 +1,1 @@
-"""Replays, reports, benchmarks and the papers' experiments."""
+"""Benchmarks and the papers' studies. The service imports none of it."""

@@ -8,8 +8,7 @@ from flask import Blueprint, Response, request, url_for
 from flask.typing import ResponseReturnValue
 from pydantic import Field
 
-from edge.control.commands import Cancel, Charge, ChargeNow, Impose, Lift, Request
-from edge.control.exchange import (
+from edge.control.api_json import (
     ORDER_KEYS,
     WISH_KEYS,
     checked,
@@ -19,6 +18,7 @@ from edge.control.exchange import (
     read_order,
     read_wish,
 )
+from edge.control.commands import Cancel, Charge, ChargeNow, Impose, Lift, Request
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import BadInput
 from edge.domain.fields import Model, Time

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
+from edge.control.command_queue import Desk
 from edge.control.commands import Cancel, Command, Confirm, Load, Start
-from edge.control.desk import Desk
 from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import Job
 from edge.password import Password

@@ -11,16 +11,16 @@ from flask import Blueprint, Response, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 
+from edge.control.api_json import limits_json
 from edge.control.commands import Aim, Impose, Lift, MarkOutOfOrder, SetFlats
-from edge.control.exchange import limits_json
-from edge.control.reasons import why, why_then
+from edge.control.scheduling.reasons import why, why_then
 from edge.domain.errors import BadInput, Refused
 from edge.domain.job import PLANNED, Job
 from edge.domain.tariff import Limit
 from edge.domain.time import DAY, iso, local
 from edge.files import problems
 from edge.password import Password, TooManyTries
-from edge.studies.month import Archived, Month, read_month
+from edge.reports.month import Archived, Month, read_month
 from edge.web.backend import Backend, new_owner
 from edge.web.drawing import qr_code
 from edge.web.errors import explain

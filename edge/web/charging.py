@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from edge.control.building import FURTHEST_DAYS
+from edge.control.building.steering import FURTHEST_DAYS
 from edge.control.commands import Charge
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import NotFound, Refused

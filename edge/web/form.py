@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
-from edge.control.bookings import drying_step
 from edge.control.commands import Wish
+from edge.control.jobs.bookings import drying_step
 from edge.domain.errors import Refused
 from edge.domain.site import Site
 from edge.domain.time import HOUR, Instant, iso, local, next_wall_time

@@ -5,8 +5,8 @@ from typing import get_args, get_type_hints
 
 from flask import Blueprint, Response
 
-from edge.control.desk import Desk
-from edge.control.exchange import Quote
+from edge.control.api_json import Quote
+from edge.control.command_queue import Desk
 from edge.control.snapshot import MachineView, Notice, Snapshot
 from edge.domain.job import OPEN
 

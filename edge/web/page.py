@@ -4,7 +4,7 @@ from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from edge.control.commands import ChargeNow, Request
-from edge.control.offers import jobs_of, longest_delay_s, offers, require_short_wait
+from edge.control.jobs.offers import jobs_of, longest_delay_s, offers, require_short_wait
 from edge.domain.errors import NotFound, Refused
 from edge.web.backend import ACTIONS, Backend, new_owner
 from edge.web.charging import charger_view, chargers, choices, read_charge

@@ -6,10 +6,10 @@ from datetime import timedelta
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.bookings import DAYS_AHEAD, free_washers, slots
 from edge.control.commands import Book, Cancel, Change, ChargeNow, Start
-from edge.control.offers import require_short_wait
-from edge.control.room import steps_from
+from edge.control.jobs.bookings import DAYS_AHEAD, free_washers, slots
+from edge.control.jobs.offers import require_short_wait
+from edge.control.state import steps_from
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import Job, State
 from edge.domain.time import HOUR, local

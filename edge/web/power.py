@@ -7,15 +7,15 @@ from typing import TypeVar
 import numpy as np
 from markupsafe import Markup
 
-from edge.control.plant import Plant, PlantState
+from edge.control.building.equipment import Plant, PlantState
 from edge.control.snapshot import Snapshot
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.time import HOUR, SLOT, Floats, Grid
 from edge.planning.building import PV
-from edge.studies.report import draw
-from edge.studies.report.figures import over_time
-from edge.studies.report.flows import (
+from edge.reports.html import draw
+from edge.reports.html.figures import over_time
+from edge.reports.html.flows import (
     BATTERY,
     CARS,
     COLOURS,

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edge.control.exchange import job_json
+from edge.control.api_json import job_json
 from edge.control.snapshot import Snapshot
 from edge.domain.time import iso
 from edge.planning.building import PV

@@ -32,7 +32,7 @@ def examine(shop):
 
 @pytest.fixture
 def state(shop, monkeypatch):
-    monkeypatch.setattr("edge.control.timekeeper.SystemClock.synchronized", lambda _: True)
+    monkeypatch.setattr("edge.control.clock.SystemClock.synchronized", lambda _: True)
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10**9))
     (folder := shop.folder / "state").mkdir()
     Store(folder / DATABASE).close()

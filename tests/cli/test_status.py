@@ -82,7 +82,7 @@ def test_it_says_when_another_program_answers():
 
 
 def test_it_says_when_the_loop_has_stalled(port, monkeypatch):
-    monkeypatch.setattr("edge.control.desk._STALLED_S", 0)
+    monkeypatch.setattr("edge.control.command_queue._STALLED_S", 0)
     assert "has stalled" in status("--port", port).stderr
 
 

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from edge.control.building.equipment import HeatDemand, Panels, Plant
 from edge.control.commands import Charge, ChargeNow
-from edge.control.plant import HeatDemand, Panels, Plant
 from edge.domain.errors import Conflict
 from edge.domain.series import Series
 from edge.domain.site import Preferences
@@ -16,7 +16,7 @@ from edge.planning.assets.ev import Charger
 from edge.planning.assets.heat_store import Tank
 from edge.planning.month_ahead import Flexibility
 from edge.planning.planner import make_plan
-from edge.studies.report.flows import GENERATOR
+from edge.reports.html.flows import GENERATOR
 from edge.web.power import power_picture
 from firmware_bridge.plant.simulated import (
     SimulatedBattery,

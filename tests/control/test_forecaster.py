@@ -6,9 +6,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge.control.beside import at_once
-from edge.control.forecaster import Forecaster
-from edge.control.metering import History
+from edge.control.background import at_once
+from edge.control.inputs.forecasts import Forecaster
+from edge.control.inputs.load_history import History
 from edge.domain.series import Series
 from edge.domain.signals import Batch
 from edge.domain.site import Site
@@ -109,5 +109,6 @@ def test_a_failing_child_leaves_the_light_model(tmp_path):
 
 
 def test_the_service_imports_nothing_heavy_for_it():
-    code = "import sys, edge.control.forecaster; print({'sklearn', 'scipy', 'numpy.random'} & {*sys.modules})"
+    heavy = "{'sklearn', 'scipy', 'numpy.random'} & {*sys.modules}"
+    code = f"import sys, edge.control.inputs.forecasts; print({heavy})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from edge.control.ledger import Ledger
+from edge.control.accounting.ledger import Ledger
 from edge.domain.time import DAY
 from tests.rig import Rig, hourly
 

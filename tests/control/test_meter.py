@@ -1,7 +1,7 @@
 import pytest
 
-from edge.control.billing_meter import BillingMeter
-from edge.control.scheduler import Solver
+from edge.control.inputs.meter import BillingMeter
+from edge.control.scheduling.scheduler import Solver
 from edge.domain.site import CONTACT
 from edge.domain.tariff import PeakCharge, Tariff
 from edge.domain.time import HOUR

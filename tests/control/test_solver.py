@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pytest
 
-from edge.control import scheduler
-from edge.control.beside import at_once, in_thread
+from edge.control.background import at_once, in_thread
 from edge.control.commands import Cancel
-from edge.control.scheduler import Solver
+from edge.control.scheduling import scheduler
+from edge.control.scheduling.scheduler import Solver
 from edge.domain.series import Series
 from edge.planning.planner import make_plan
 from edge.planning.solve import QUICK, Effort

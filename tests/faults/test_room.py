@@ -3,8 +3,8 @@ import threading
 from contextlib import closing
 from dataclasses import replace
 
-from edge.control import wishes
-from edge.control.beside import in_thread
+from edge.control.background import in_thread
+from edge.control.jobs import admission as wishes
 from edge.domain.time import HOUR
 from tests.rig import Rig, hourly, site, wiring
 from tests.service import demo

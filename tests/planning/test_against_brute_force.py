@@ -10,11 +10,11 @@ import pytest
 
 from edge.domain.site import Preferences
 from edge.planning.assets.asset import BrokenPlan
-from edge.planning.cbc import Answer, Cbc
 from edge.planning.check import assess
 from edge.planning.goal import Goal
 from edge.planning.layout import Layout
-from edge.planning.model import Milp
+from edge.planning.milp.cbc import Answer, Cbc
+from edge.planning.milp.model import Milp
 from edge.planning.planner import make_plan
 from edge.planning.problem import Placement, Shape
 from edge.scenario import Scenario

@@ -11,11 +11,11 @@ from edge.domain.tariff import PeakCharge, Tariff
 from edge.domain.time import DAY, HOUR, Grid
 from edge.planning.assets.asset import BrokenPlan
 from edge.planning.check import assess
+from edge.planning.comparison import unplanned
 from edge.planning.month_ahead import SHIFT, Flexibility, load_figures, month_problem, peaks_to_defend_kw
 from edge.planning.planner import make_plan
 from edge.planning.solve import QUICK
 from edge.scenario import Scenario
-from edge.studies.comparison import unplanned
 from tests import rig
 from tests.scenarios import EXACT, at, job, planned, raw, series, starts
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import pulp
 import pytest
 
-from edge.planning.cbc import Answer, Cbc
+from edge.planning.milp.cbc import Answer, Cbc
 from edge.planning.solve import Effort
 from tests.scenarios import EXACT, job, planned, raw, starts
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from edge.domain.site import Preferences
+from edge.planning.comparison import unplanned
 from edge.planning.planner import make_plan
 from edge.planning.solve import QUICK
 from edge.scenario import Scenario
-from edge.studies.comparison import unplanned
 from tests.scenarios import planned, raw, series
 
 CHP = {"id": "c", "max_kw": 6, "electric_efficiency": 0.25, "heat_efficiency": 0.5, "fuel_per_kwh": 0.5}

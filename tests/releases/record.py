@@ -8,8 +8,8 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
+from edge.control.building.equipment import Plant
 from edge.control.commands import Aim, Book, Cancel, Charge, Impose, MarkOutOfOrder, SetFlats
-from edge.control.plant import Plant
 from edge.domain.ledger import Run
 from edge.domain.tariff import Limit
 from edge.planning.assets.ev import Charger

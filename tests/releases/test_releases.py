@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from edge.config import read_config
+from edge.reports.month import read_month
 from edge.scenario import read_scenario
 from edge.store.folder import open_store
-from edge.studies.month import read_month
 from edge.web.server import Backend, create_app
 from tests import surface
 from tests.releases.record import ROOM, garage

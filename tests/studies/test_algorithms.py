@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from edge.domain.site import Preferences
+from edge.planning.comparison import as_plan
 from edge.planning.planner import make_plan
 from edge.planning.solve import Effort
-from edge.studies.comparison import as_plan
 from edge.studies.papers import Inputs, algorithms, dynamic, min_cut
 from edge.studies.papers.steps import NoStarts, Step, place
 

@@ -1,5 +1,5 @@
+from edge.scenario.generated import evening
 from edge.studies.bench import button, disk, planner, screen, service, year
-from edge.studies.generated import evening
 
 
 def test_the_same_seed_gives_the_same_case():

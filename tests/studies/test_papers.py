@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
-from edge.studies.comparison import unplanned
+from edge.planning.comparison import unplanned
 from edge.studies.papers import Inputs, Study, houses, khorram, mazidi, paridari
 
 ONE_DAY = Inputs(most_days=1)

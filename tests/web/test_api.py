@@ -180,7 +180,7 @@ def test_the_demos_button_starts_the_machine(open_room):
 def test_a_stalled_loop_fails_the_health_check_and_shows_on_the_page(open_room, monkeypatch):
     _, web = open_room()
     assert web.get("/healthz").status_code == 200
-    monkeypatch.setattr("edge.control.desk._STALLED_S", 0)
+    monkeypatch.setattr("edge.control.command_queue._STALLED_S", 0)
     assert (web.get("/healthz").status_code, web.get("/").status_code) == (503, 503)
     assert "has stalled" in web.get("/").text
 

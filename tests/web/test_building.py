@@ -4,8 +4,8 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
+from edge.control.building.equipment import Panels, Plant
 from edge.control.commands import SetFlats
-from edge.control.plant import Panels, Plant
 from edge.domain.series import Series
 from edge.domain.tariff import PeakCharge, Tariff
 from edge.domain.time import DAY

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
-from edge.control.metering import Meter
+from edge.control.inputs.load_history import Meter
 from edge.domain.errors import Conflict
 from tests.rig import CBC, hourly, site, wall
 

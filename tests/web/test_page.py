@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from edge.config.sections import MachineSettings
-from edge.control.offers import offers
+from edge.control.jobs.offers import offers
 from edge.domain.calendar import When
 from edge.domain.program import Program
 from edge.domain.series import Series

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from edge.control.commands import Book, Load, MarkOutOfOrder, SetFlats
-from edge.control.scheduler import Solver
+from edge.control.scheduling.scheduler import Solver
 from edge.domain.calendar import When
 from edge.domain.errors import Conflict, Refused
 from edge.domain.program import Program

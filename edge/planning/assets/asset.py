@@ -13,7 +13,7 @@ from edge.domain.fields import Kw, Model
 from edge.domain.time import Floats, Grid
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 Setpoints: TypeAlias = Mapping[str, Floats]
 

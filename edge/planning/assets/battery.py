@@ -23,7 +23,7 @@ from edge.planning.assets.asset import (
 )
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 
 class Battery(Rated):

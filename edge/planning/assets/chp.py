@@ -12,7 +12,7 @@ from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 
 class Chp(Rated):

@@ -14,7 +14,7 @@ from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import TOLERANCE, BrokenPlan
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 
 class District(Model):

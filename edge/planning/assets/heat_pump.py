@@ -13,7 +13,7 @@ from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 
 class HeatPump(Model):

@@ -17,7 +17,7 @@ from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 _WATER_KWH_PER_LITRE_DEGREE = 0.00116
 _AROUND_TANK_C = 20.0

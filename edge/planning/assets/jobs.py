@@ -12,9 +12,9 @@ import pulp
 from edge.domain.calendar import Flags
 from edge.planning.assets.asset import BrokenPlan
 from edge.planning.assets.phases import PhasedRun
-from edge.planning.draft import Draft, choose, chosen
-from edge.planning.flow import Expression, weighted_sum
 from edge.planning.layout import Item
+from edge.planning.milp.draft import Draft, choose, chosen
+from edge.planning.milp.flow import Expression, weighted_sum
 from edge.planning.problem import Placement, Placements
 
 # Past this many binaries, "any free dryer" keeps the dryer that the search chose.

@@ -9,9 +9,9 @@ import pulp
 
 from edge.domain.calendar import Flags
 from edge.domain.program import Phase
-from edge.planning.draft import Draft, choose, chosen
-from edge.planning.flow import Flow, Variable, weighted_sum
 from edge.planning.layout import Item
+from edge.planning.milp.draft import Draft, choose, chosen
+from edge.planning.milp.flow import Flow, Variable, weighted_sum
 from edge.planning.problem import Placement, Shape
 
 

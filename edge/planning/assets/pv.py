@@ -10,7 +10,7 @@ from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.draft import Draft
+    from edge.planning.milp.draft import Draft
 
 
 @dataclass(frozen=True, eq=False)

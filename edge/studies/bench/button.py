@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from edge import runtime
-from edge.control.beside import in_thread
+from edge.control.background import in_thread
+from edge.control.clock import SystemClock
+from edge.control.command_queue import Desk
 from edge.control.commands import Aim
-from edge.control.desk import Desk
-from edge.control.scheduler import Solver
-from edge.control.timekeeper import SystemClock
+from edge.control.scheduling.scheduler import Solver
 from edge.planning.solve import Effort
 from edge.planning.worker import Worker
 from edge.studies.bench import Figure, room

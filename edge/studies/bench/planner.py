@@ -6,17 +6,17 @@ import time
 from collections.abc import Iterator
 
 from edge.domain.site import Preferences
-from edge.planning.cbc import Answer, Cbc, SolverError
 from edge.planning.check import assess
 from edge.planning.goal import Goal
 from edge.planning.layout import Layout
-from edge.planning.model import Milp
+from edge.planning.milp.cbc import Answer, Cbc, SolverError
+from edge.planning.milp.model import Milp
 from edge.planning.planner import make_plan
 from edge.planning.problem import Problem
 from edge.planning.solve import QUICK, Effort
 from edge.scenario import Scenario
+from edge.scenario.generated import evening
 from edge.studies.bench import Figure
-from edge.studies.generated import evening
 
 _SAVING = "% saved"
 

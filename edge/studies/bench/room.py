@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from edge.control.command_queue import Desk
 from edge.control.commands import Load, Request, Wish
 from edge.control.controller import Controller, Parts
-from edge.control.desk import Desk
-from edge.control.scheduler import Solver
+from edge.control.scheduling.scheduler import Solver
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.job import State
 from edge.domain.site import Machine, Site
@@ -18,9 +18,9 @@ from edge.domain.time import HOUR, Clock, iso
 from edge.feeds.day_ahead import DayAhead
 from edge.feeds.generated import GeneratedCo2, GeneratedPrices
 from edge.planning.solve import QUICK
+from edge.scenario.generated import ZONE
 from edge.store.folder import open_store
 from edge.store.store import Store
-from edge.studies.generated import ZONE
 from firmware_bridge.box import Box, Wiring
 
 START = 1_767_222_000  # 2026-01-01

@@ -8,9 +8,9 @@ import httpx
 import numpy as np
 
 from edge.domain.time import HOUR, iso, parse_instant
+from edge.scenario.generated import ZONE
 from edge.studies.bench import Figure
 from edge.studies.bench.process import service
-from edge.studies.generated import ZONE
 
 _POLL_S = 0.5  # Four times as often as the screen asks.
 

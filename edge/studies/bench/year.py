@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from edge import runtime
 from edge.domain.time import DAY, MINUTE, ManualClock
+from edge.reports.archive import thin
 from edge.store.backups import back_up
-from edge.studies.archive import thin
 from edge.studies.bench import Figure, room
 from edge.studies.bench.process import resident_mb
 from firmware_bridge.box import Box

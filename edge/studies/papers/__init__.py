@@ -11,7 +11,7 @@ from edge.feeds.feed import Feed
 from edge.feeds.file import Co2FileFeed, PriceFileFeed, read_prices
 from edge.feeds.generated import GeneratedCo2, GeneratedPrices
 from edge.scenario import Scenario
-from edge.studies.generated import ZONE, signal
+from edge.scenario.generated import ZONE, signal
 
 Tick: TypeAlias = Callable[[float], None]
 Row: TypeAlias = dict[str, str | float | None]

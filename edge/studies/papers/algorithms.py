@@ -8,10 +8,10 @@ from typing import Any
 
 from edge.domain.program import Phase, Program
 from edge.domain.site import Preferences
+from edge.planning.comparison import as_plan
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem
 from edge.planning.solve import Effort
-from edge.studies.comparison import as_plan
 from edge.studies.papers import MADE_UP_PROGRAMS, Inputs, Row, Study, Tick, dynamic, min_cut
 from edge.studies.papers.paridari import battery
 from edge.studies.papers.steps import Method, place

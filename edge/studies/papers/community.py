@@ -12,7 +12,7 @@ from edge.domain.series import Series
 from edge.domain.time import DAY, HOUR, SLOT, Floats, Instant, day_start, iso, local
 from edge.feeds.building import read_building
 from edge.scenario import Scenario
-from edge.studies.generated import ZONE
+from edge.scenario.generated import ZONE
 from edge.studies.papers import Inputs
 
 PAST_DAYS = 28

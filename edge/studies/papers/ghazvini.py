@@ -9,15 +9,15 @@ from edge.domain.site import Preferences
 from edge.domain.tariff import PeakCharge
 from edge.domain.time import Floats
 from edge.forecast.month import defending
+from edge.planning.comparison import as_plan, unplanned
 from edge.planning.month_ahead import load_figures, month_problem, peaks_to_defend_kw
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem
 from edge.planning.solve import Effort
+from edge.replay.run import replay
 from edge.scenario import Scenario
-from edge.studies.comparison import as_plan, unplanned
 from edge.studies.papers import MADE_UP_PROGRAMS, Inputs, Row, Study, Tick, living_lab
 from edge.studies.papers.living_lab import FLEXIBILITY, changed
-from edge.studies.replay import replay
 
 # Table 4 and the text beside it: the peak in kW, the peak-to-average ratio, and the variance.
 _ACTUAL, _SCHEDULED = (19.5, 2.16, 8.21), (16.7, 1.85, 5.77)

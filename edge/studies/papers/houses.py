@@ -8,9 +8,9 @@ from typing import Any
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.site import Preferences
 from edge.domain.time import HOUR, SLOT
+from edge.planning.comparison import unplanned
 from edge.planning.planner import make_plan
 from edge.planning.solve import Effort
-from edge.studies.comparison import unplanned
 from edge.studies.papers import Inputs, Row, Study, Tick
 from edge.studies.papers.mazidi import DRY, WASH, ByAim, Figures, compared, measured
 

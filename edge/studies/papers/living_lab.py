@@ -14,10 +14,10 @@ from edge.domain.examples import WASHES
 from edge.domain.tariff import PeakCharge
 from edge.domain.time import DAY, HOUR, Floats, day_start, iso, local
 from edge.feeds.building import read_building
+from edge.planning.comparison import unplanned
 from edge.planning.month_ahead import Flexibility
 from edge.scenario import Scenario
-from edge.studies.comparison import unplanned
-from edge.studies.generated import ZONE
+from edge.scenario.generated import ZONE
 from edge.studies.papers import Inputs
 
 # The paper's Table 1.

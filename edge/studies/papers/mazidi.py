@@ -10,12 +10,12 @@ from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.series import Series
 from edge.domain.time import HOUR
 from edge.planning.check import assess
+from edge.planning.comparison import unplanned
 from edge.planning.pareto import best_compromise, front
 from edge.planning.problem import Placements, Problem
 from edge.planning.solve import Effort
-from edge.studies.comparison import unplanned
+from edge.replay.run import replay
 from edge.studies.papers import Inputs, Row, Study, Tick, saved_percent
-from edge.studies.replay import replay
 
 Figures: TypeAlias = tuple[float, float, float]  # EUR, kg of CO2, and the highest hour's kW.
 ByAim: TypeAlias = dict[str, Figures]

@@ -8,10 +8,10 @@ from edge.domain.bill import Bill
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.program import Program
 from edge.domain.site import Preferences
+from edge.planning.comparison import unplanned
 from edge.planning.planner import make_plan
 from edge.planning.problem import Problem
 from edge.planning.solve import Effort
-from edge.studies.comparison import unplanned
 from edge.studies.papers import MADE_UP_PROGRAMS, Inputs, Row, Study, Tick, saved_percent
 
 # Table I, by battery and weight: the per cent saved of the bill, and of CO2.

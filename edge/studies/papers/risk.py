@@ -6,14 +6,14 @@ from functools import partial
 from edge.domain.errors import BadInput
 from edge.domain.site import Preferences
 from edge.planning.building import INDOORS
+from edge.planning.comparison import unplanned
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem, Robustness
 from edge.planning.solve import Effort
-from edge.studies.comparison import unplanned
+from edge.replay.run import replay
 from edge.studies.papers import Inputs, Row, Study, Tick, risk_page
 from edge.studies.papers.community import ASSUMED, PAST_DAYS, TABLE_III, Comfort, Community
 from edge.studies.papers.monte_carlo import drawn
-from edge.studies.replay import replay
 
 _BUDGETS, _BUDGET = (0.025, 0.05, 0.1, 0.15), 0.05
 _WIDER = (Comfort((22, 28), (55, 85)), Comfort((21, 29), (50, 90)))

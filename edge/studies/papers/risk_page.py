@@ -9,9 +9,9 @@ import numpy as np
 
 from edge.domain.bill import Bill
 from edge.planning.problem import Robustness
+from edge.reports.html import draw
+from edge.reports.html.charts import Chart, round_ticks, value_chart
 from edge.studies.papers.monte_carlo import Draws
-from edge.studies.report import draw
-from edge.studies.report.charts import Chart, round_ticks, value_chart
 
 # By name: each front, and the point that was chosen from it.
 Fronts: TypeAlias = Mapping[str, tuple[Sequence[Robustness], Robustness]]

@@ -3,8 +3,8 @@
 from itertools import count
 
 from edge.control.commands import Book, Cancel, Change, Confirm, Load, Request, SetFlats, Start, Wish
-from edge.control.offers import jobs_of, require_short_wait
-from edge.control.room import steps_from
+from edge.control.jobs.offers import jobs_of, require_short_wait
+from edge.control.state import steps_from
 from edge.domain.errors import Refused
 from edge.domain.job import OPEN, Reason, State
 from edge.domain.time import HOUR, MINUTE, SLOT, iso, local

@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from edge.control.beside import at_once
+from edge.control.background import at_once
 from edge.control.controller import Controller, Parts
-from edge.control.scheduler import Solver
+from edge.control.scheduling.scheduler import Solver
 from edge.domain.errors import BadInput
 from edge.domain.job import OPEN, State
 from edge.domain.series import Series

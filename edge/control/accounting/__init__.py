@@ -1,0 +1,1 @@
+"""What each job used and saved, and the running totals."""

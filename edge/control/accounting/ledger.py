@@ -1,0 +1,67 @@
+"""Writes an entry for each job that has finished."""
+
+from contextlib import suppress
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+from edge.control.scheduling.situation import Situation
+from edge.control.state import Room
+from edge.domain.job import Job
+from edge.domain.ledger import Entry
+from edge.domain.program import mean_kw
+from edge.domain.series import Series
+from edge.domain.time import MINUTE, SLOT, Grid, Instant, month_start
+from edge.store.store import StoreError
+
+
+class Ledger:
+    """`energy_kwh` is all that each machine has used. `month_saved` is on energy alone."""
+
+    def __init__(self, room: Room, zone: ZoneInfo, now: Instant) -> None:
+        self._room, self._month = room, (month_start(now, zone), month_start(now, zone, 1))
+        self.energy_kwh, self.month_saved = room.store.energy_kwh(), room.store.saved_since(self._month[0])
+
+    def close_jobs(self, situation: Situation) -> None:
+        room, now, zone = self._room, situation.now, situation.site.zone
+        if not self._month[0] <= now < self._month[1]:
+            self._month, self.month_saved = (month_start(now, zone), month_start(now, zone, 1)), 0.0
+            with suppress(StoreError):  # The clock may have been set into a month that has begun.
+                self.month_saved = room.store.saved_since(self._month[0])
+        for job in room.awaiting_ledger():
+            room.entries[job.id] = entry = self._entry(job, situation)
+            room.unsaved.entries.append(entry)
+            self.energy_kwh = self.energy_kwh | {
+                job.machine: self.energy_kwh.get(job.machine, 0) + entry.energy_kwh
+            }
+            if (job.started_at or 0) >= self._month[0]:
+                self.month_saved += entry.at_once_cost - entry.cost
+
+    def _entry(self, job: Job, situation: Situation) -> Entry:
+        started_at, ready = job.started_at or situation.now, [job.earliest]
+        carry_s = situation.site.rules.carry_minutes * MINUTE
+        for name in job.after:
+            if (before := self._room.entries.get(name)) and (leader := self._room.jobs.get(name)):
+                run_s = (leader.finished_at or 0) - (leader.started_at or 0)
+                ready.append(before.at_once_start + run_s + carry_s)
+        at_once = min(max(ready), started_at)
+        load, run_s = job.load(situation.now), (job.finished_at or started_at) - started_at
+        # A grid for each, since a clock that was set can leave years between them.
+        grids = [Grid(at // SLOT * SLOT, (at % SLOT + run_s) // SLOT + 1) for at in (started_at, at_once)]
+        ran, instead = (
+            replace(situation.rates(grid), meters=()).bill(mean_kw(one, grid))
+            for one, grid in zip((load, shifted(load, at_once - started_at)), grids, strict=True)
+        )
+        return Entry(
+            job.id,
+            ran.energy_kwh,
+            ran.cost,
+            ran.emission_kg,
+            at_once,
+            instead.cost,
+            instead.emission_kg,
+            estimated=any(situation.outlook(grid).estimated.any() for grid in grids),
+        )
+
+
+def shifted(load: Series, by_s: int) -> Series:
+    return Series(load.starts + by_s, load.ends + by_s, load.values)

@@ -1,0 +1,1 @@
+"""The battery, chargers, panels and heating behind the same meter."""

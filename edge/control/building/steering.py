@@ -1,0 +1,146 @@
+"""The building's devices in the loop: readings in, and setpoints out that lapse by themselves."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from edge.control.building.equipment import Plant, PlantState
+from edge.control.commands import Charge
+from edge.control.state import Room
+from edge.domain.errors import Conflict, NotFound, Refused
+from edge.domain.orders import Charging
+from edge.domain.series import Point, Series
+from edge.domain.time import DAY, MINUTE, Grid, Instant
+from edge.planning.building import PV
+from edge.planning.problem import Plan
+from firmware_bridge.plant import Device
+
+FURTHEST_DAYS = 3
+_RESEND_S = MINUTE
+_NOTABLE_KW = 1
+# A setpoint lasts this much past its slot, so that the next one comes before it lapses.
+_OVERLAP_S = MINUTE
+
+
+class Building:
+    def __init__(self, plant: Plant, devices: Mapping[str, Device], room: Room, slots: Grid) -> None:
+        self._plant, self._devices, self._room, self._slots = plant, devices, room, slots
+        self.state = PlantState(plant, {}, {})
+        self._sampled: tuple[Instant, dict[str, float]] = 0, {}
+        self._drawn: dict[str, list[Point]] = defaultdict(list)
+        self._ordered: dict[str, tuple[Instant, float]] = {}
+        self._absurd: set[str] = set()
+
+    def read(self, now: Instant) -> None:
+        since, sampled = self._sampled
+        for name, kw in sampled.items() if 0 < now - since <= 2 * self._slots.slot_s else ():
+            self._drawn[name].append(Point(since, now, kw))
+        self._sampled = now, sampled
+        readings = self._readings()
+        for name, charging in self._room.orders.charges.items():
+            if (
+                name not in self._plant.chargers
+                or now >= charging.departure
+                or not readings.get(name, {}).get("plugged", 1)
+            ):
+                self.end_charge(name, now)
+        self._room.news |= readings.keys() != self.state.readings.keys()
+        charges, pv_cap_kw = self._room.orders.charges, self._ordered.get(PV, (0, None))[1]
+        before_kw = self.state.unsteered_kw
+        self.state = replace(self.state, readings=readings, charges=charges, pv_cap_kw=pv_cap_kw)
+        self._room.news |= self.state.unsteered_kw > before_kw + _NOTABLE_KW
+
+    def close_slots(self) -> dict[str, Series]:
+        """What each device has drawn since the last call."""
+        drawn = {name: Series.of(points) for name, points in self._drawn.items()}
+        self._drawn.clear()
+        chp_kw = {name: one["kw"] for name, one in self.state.readings.items() if name in self._plant.chps}
+        self.state = replace(self.state, chp_kw=chp_kw)
+        charges = dict(self._room.orders.charges)
+        for name, charging in charges.items():
+            kwh = drawn.get(name, Series.of()).totals(np.array([charging.arrival, charging.departure]))[0]
+            charges[name] = charging.model_copy(update={"given_kwh": charging.given_kwh + float(kwh)})
+        if charges:
+            self._room.keep(self._room.orders.model_copy(update={"charges": charges}))
+            self.state = replace(self.state, charges=charges)
+        return drawn
+
+    def begin_charge(self, charge: Charge, now: Instant) -> None:
+        if charge.charger not in self._plant.chargers:
+            raise NotFound("There is no charger %(charger)s.", charger=charge.charger[:40])
+        if not self.state.readings.get(charge.charger, {}).get("plugged"):
+            raise Conflict("Plug the car in first. If it is plugged in, the charger does not answer.")
+        if not now < charge.departure <= now + FURTHEST_DAYS * DAY:
+            raise Refused("Choose a departure within %(days)s days.", days=FURTHEST_DAYS)
+        # Or a last remainder, too small for the charger's least current, would never be given.
+        spare_kwh = self._plant.chargers[charge.charger].min_kw * self._slots.slot_hours
+        charging = Charging(
+            arrival=now,
+            departure=charge.departure,
+            kwh=charge.kwh,
+            room_kwh=charge.room_kwh or charge.kwh + spare_kwh,
+            owner=charge.owner,
+        )
+        self._set_charges(
+            self._room.orders.charges | {charge.charger: charging},
+            now,
+            f"{charge.charger}: {charge.kwh:g} kWh",
+        )
+
+    def end_charge(self, charger: str, now: Instant) -> None:
+        if charger in (charges := self._room.orders.charges):
+            others = {name: one for name, one in charges.items() if name != charger}
+            self._set_charges(others, now, f"{charger} is on its own again")
+
+    def act(self, plan: Plan | None, solver_works: bool, now: Instant) -> None:
+        """With no solver only the cars are steered, since they have promises to keep."""
+        for name, device in self._devices.items():
+            kw = self._setpoint_kw(name, plan, now) if solver_works or name in self._plant.chargers else None
+            ordered_at, ordered_kw = self._ordered.get(name, (0, None))
+            if kw is None and ordered_kw is not None:
+                device.order(None, 0)
+                del self._ordered[name]
+            elif kw is not None and (kw != ordered_kw or not 0 <= now - ordered_at < _RESEND_S):
+                device.order(kw, self._slots.time(self._slots.floor(now) + 1) - now + _OVERLAP_S)
+                self._ordered[name] = now, kw
+        signed = ((name, self._plant.sign(name), one["kw"]) for name, one in self._readings().items())
+        self._sampled = now, {name: sign * kw for name, sign, kw in signed if sign}
+
+    def faults(self) -> Iterator[str]:
+        for name, device in self._devices.items():
+            if name in self._absurd:
+                yield f"{name}: its reading lacks a value or is out of bounds, so it is left out of the plan."
+            elif name not in self.state.readings:
+                yield f"{name}: is silent, so it is left out of the plan. {device.fault or ''}".strip()
+            elif device.fault:
+                yield device.fault
+
+    def close(self) -> None:
+        for name, device in self._devices.items():
+            if name in self._ordered:
+                device.order(None, 0)
+            device.close()
+
+    def _readings(self) -> dict[str, Mapping[str, float]]:
+        heard = {name: reading for name, device in self._devices.items() if (reading := device.reading())}
+        self._absurd = {name for name, reading in heard.items() if not self._plant.believes(name, reading)}
+        return {name: reading for name, reading in heard.items() if name not in self._absurd}
+
+    def _setpoint_kw(self, name: str, plan: Plan | None, now: Instant) -> float | None:
+        steered = name in self.state.readings and (
+            name not in self._plant.chargers or name in self.state.charges
+        )
+        if not (steered and plan and name in plan.setpoints and plan.grid.start <= now < plan.grid.end):
+            return None
+        slot = plan.grid.floor(now)
+        kw = float(plan.setpoints[name][slot])
+        if name != PV:
+            return abs(kw) if name in self._plant.chps else kw
+        # The plan says what to spill, and the inverter is told the most that it may give.
+        return max(float(plan.pv_kw[slot]) - kw, 0.0) if kw > 1e-6 and plan.pv_kw is not None else None
+
+    def _set_charges(self, charges: dict[str, Charging], now: Instant, detail: str) -> None:
+        self._room.order(self._room.orders.model_copy(update={"charges": charges}), now, detail)
+        self.state = replace(self.state, charges=charges)

@@ -1,0 +1,41 @@
+"""What the loop is wired to."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from edge.control.background import Beside, at_once
+from edge.control.building.equipment import Plant
+from edge.control.inputs.load_history import Meter
+from edge.control.scheduling.scheduler import Solver
+from edge.domain.series import Series
+from edge.domain.signals import Signal
+from edge.domain.time import Clock
+from edge.feeds.feed import Feed
+from firmware_bridge.box import Box, Wiring
+from firmware_bridge.broker import Link
+from firmware_bridge.plant import Device
+
+
+class OpenBox(Protocol):
+    def __call__(self, *, wake: Callable[[], None], resume: Collection[str]) -> Box: ...
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What differs between a real site, the demo and a replay."""
+
+    clock: Clock
+    wirings: Mapping[str, Wiring]
+    open_box: OpenBox
+    feeds: Mapping[Signal, Sequence[Feed]]
+    solver: Solver = field(default_factory=Solver)
+    beside: Beside = at_once
+    meter: Meter = field(default_factory=Meter)
+    jitter: Callable[[], float] = float
+    link: Link | None = None
+    plant: Plant = field(default_factory=Plant)
+    devices: Mapping[str, Device] = field(default_factory=dict)
+    forecasts: Mapping[str, Series] = field(default_factory=dict)  # Given ones, in place of those it makes.
+    makes_forecasts: bool = False
+    quick_plans: Beside = at_once  # Where those are made that the loop waits for.

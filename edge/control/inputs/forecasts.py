@@ -1,0 +1,202 @@
+"""Keeps forecasts of the building's load and solar power at hand, from the model that does best here."""
+
+import logging
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edge.control.background import Beside
+from edge.control.inputs.load_history import History
+from edge.domain.series import Series
+from edge.domain.signals import Signal, unit_of
+from edge.domain.site import Site
+from edge.domain.time import DAY, HOUR, MINUTE, Instant
+from edge.forecast.child import in_child
+from edge.forecast.clues import Clues
+from edge.forecast.hours import Hours, Quantity
+from edge.forecast.models import LIGHT, NETWORK, TITLES, Model, simple_models
+from edge.forecast.network import LEAST_DAYS, Network, can_train
+from edge.forecast.trial import Trial, first_unseen_day, try_models
+from edge.planning.building import PV
+from edge.store.store import Store
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_AHEAD_HOURS = 50  # Two days still, when the next forecast is due.
+_TRIAL_DAYS = 14
+_STORED_S = 365 * DAY
+_TRAINING_S = 10 * MINUTE
+_WEATHER: tuple[Signal, ...] = ("temperature", "radiation")
+_NAMES = {"load": "The load", "pv": "Solar power"}
+
+
+@dataclass(frozen=True)
+class _Trained:
+    """A network that has learnt only from before `unseen_from`."""
+
+    network: Network
+    unseen_from: Instant
+
+
+@dataclass(frozen=True)
+class _Choice:
+    name: str
+    model: Model
+    trial: Trial | None
+
+    @property
+    def error(self) -> float | None:
+        return self.trial.scores[self.name].relative if self.trial else None
+
+
+@dataclass(frozen=True)
+class _Issue:
+    """`days` is the longest that a quantity has been measured."""
+
+    choices: Mapping[Quantity, _Choice] = field(default_factory=dict)
+    series: Mapping[str, Series] = field(default_factory=dict)
+    days: int = 0
+
+
+class Forecaster:
+    """`series` and `errors` have `load` and `pv`, once known. With no `database` there is no network."""
+
+    def __init__(self, site: Site, database: Path | None, beside: Beside, wake: Callable[[], None]) -> None:
+        self.series: Mapping[str, Series] = {}
+        self.errors: Mapping[str, float] = {}
+        self._zone, self._country = site.zone, site.tariff.holidays
+        self._database, self._beside, self._wake = database if can_train() else None, beside, wake
+        self._issue, self._networks, self._trouble = _Issue(), dict[Quantity, _Trained](), ""
+        self._issuing: Future[_Issue] | None = None
+        self._training: Future[dict[Quantity, _Trained]] | None = None
+        self._issued_for: object = None
+        self._chosen_on: int | None = None
+        self._trained_on: int | None = None
+
+    @property
+    def summary(self) -> str:
+        told = [_told(quantity, choice) for quantity, choice in self._issue.choices.items()]
+        return " ".join(told or ["Nothing is forecast until a load has been measured."]) + self._trouble
+
+    def update(self, now: Instant, history: History, weather: Mapping[Signal, Series]) -> None:
+        if not (len(history.other_kw) or PV in history.flows_kw or self.series):
+            return
+        if self._training and self._training.done():
+            self._take_networks(self._training)
+        # The weather's first fetch may end a moment after the first forecast.
+        occasion = (now // HOUR, [bool(len(weather.get(signal, ()))) for signal in _WEATHER])
+        if self._issuing is None and occasion != self._issued_for:
+            kept = self._issue.choices if self._chosen_on == now // DAY else {}
+            self._issued_for, self._chosen_on = occasion, now // DAY
+            self._issuing = self._begin(
+                partial(self._forecast, now, history, dict(weather), kept, self._networks)
+            )
+        if self._issuing and self._issuing.done():
+            self._take_issue(self._issuing)
+            self._train_if_due(now)
+
+    def _begin(self, work: Callable[[], T]) -> Future[T]:
+        future = self._beside(work)
+        future.add_done_callback(lambda _: self._wake())
+        return future
+
+    def _forecast(
+        self,
+        now: Instant,
+        history: History,
+        weather: Mapping[Signal, Series],
+        kept: Mapping[Quantity, _Choice],
+        networks: Mapping[Quantity, _Trained],
+    ) -> _Issue:
+        choices, series, days = dict[Quantity, _Choice](), dict[str, Series](), 0
+        for quantity, kw in _measured(history.other_kw, history.flows_kw).items():
+            hours = Hours.of(quantity, kw, weather, self._zone, self._country, now, _AHEAD_HOURS)
+            if np.isnan(hours.kw).all():
+                continue
+            choice = kept.get(quantity)
+            if not (choice and choice.trial):
+                choice = _choose(hours, networks.get(quantity))
+            clues = Clues.of(hours, np.minimum(np.arange(len(hours)), len(hours) - _AHEAD_HOURS))
+            series[quantity] = Series.regular(now // HOUR * HOUR, HOUR, choice.model(clues)[-_AHEAD_HOURS:])
+            choices[quantity], days = choice, max(days, len(hours.measured_days()))
+        return _Issue(choices, series, days)
+
+    def _take_issue(self, issuing: Future[_Issue]) -> None:
+        self._issuing = None
+        try:
+            self._issue = issuing.result()
+        except Exception:  # A plan can do without, so the loop goes on.
+            log.exception("Cannot forecast")
+            self._issue = _Issue()
+        self.series = self._issue.series
+        self.errors = {name: one.error for name, one in self._issue.choices.items() if one.error is not None}
+
+    def _train_if_due(self, now: Instant) -> None:
+        due = self._training is None and self._trained_on != now // DAY
+        if due and self._database and self._issue.days >= LEAST_DAYS + _TRIAL_DAYS:
+            work = partial(_train, self._database, self._zone, self._country, now)
+            self._trained_on, self._training = now // DAY, self._begin(lambda: in_child(work, _TRAINING_S))
+
+    def _take_networks(self, training: Future[dict[Quantity, _Trained]]) -> None:
+        self._training = self._issued_for = self._chosen_on = None
+        try:
+            self._networks, self._trouble = training.result(), ""
+        except Exception as error:
+            log.warning("Cannot train the neural network: %s", error)
+            self._networks, self._trouble = {}, f" The neural network could not be trained: {error}."
+
+
+def stored_hours(store: Store, zone: ZoneInfo, country: str | None, now: Instant) -> list[Hours]:
+    """The last year of each quantity that the site measures."""
+    span = (now - _STORED_S, now)
+    weather = {signal: store.values(signal, unit_of(signal, ""), *span) for signal in _WEATHER}
+    measured = _measured(store.other_kw(*span), store.flows_kw(*span))
+    return [Hours.of(quantity, kw, weather, zone, country, now) for quantity, kw in measured.items()]
+
+
+def _measured(other_kw: Series, flows_kw: Mapping[str, Series]) -> dict[Quantity, Series]:
+    drawn = flows_kw.get(PV, Series.of())
+    both: dict[Quantity, Series] = {
+        "load": other_kw,
+        "pv": replace(drawn, values=np.maximum(-drawn.values, 0)),
+    }
+    return {quantity: kw for quantity, kw in both.items() if len(kw)}
+
+
+def _train(database: Path, zone: ZoneInfo, country: str | None, now: Instant) -> dict[Quantity, _Trained]:
+    with closing(Store(database, read_only=True)) as store:
+        stored = stored_hours(store, zone, country, now)
+    return {
+        hours.quantity: _Trained(network, hours.time_of(day))
+        for hours in stored
+        if (day := first_unseen_day(hours, _TRIAL_DAYS)) and (network := Network.train(hours, day))
+    }
+
+
+def _choose(hours: Hours, trained: _Trained | None) -> _Choice:
+    day, models = first_unseen_day(hours, _TRIAL_DAYS), simple_models(Clues.to_learn_from(hours), len(hours))
+    if day is None:
+        return _Choice(LIGHT, models[LIGHT], None)
+    if trained and trained.unseen_from <= hours.time_of(day):
+        models[NETWORK] = trained.network
+    trial = try_models(hours, day, models.get(NETWORK))
+    return _Choice(trial.best, models[trial.best], trial)
+
+
+def _told(quantity: Quantity, choice: _Choice) -> str:
+    title = TITLES[choice.name]
+    used = f"{_NAMES[quantity]} is forecast {'by' if choice.name in (LIGHT, NETWORK) else 'as the'} {title}"
+    if not choice.trial:
+        return f"{used}; its error is not measured yet."
+    days, mae_kw = choice.trial.days, choice.trial.scores[choice.name].mae_kw
+    span = "the last day" if days == 1 else f"the last {days} days"
+    return f"{used}, which was off by {mae_kw:.2f} kW on average over {span}."

@@ -1,0 +1,124 @@
+"""What has been drawn so far, which the peak charges are counted on and the forecasts learn from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from edge.control.state import Room
+from edge.domain.program import mean_kw
+from edge.domain.series import Series
+from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant
+from edge.forecast.arrivals import HISTORY_S, Arrivals
+from edge.store.store import StoreError
+
+KEPT_S = 63 * DAY
+_RELEARN_S = 6 * HOUR
+_RECENT_S = 2 * MINUTE
+
+
+class Meter:
+    """Stands for no meter. A real one overrides what it can tell."""
+
+    @property
+    def fault(self) -> str | None:
+        return None
+
+    def listen(self) -> None: ...
+
+    def now_kw(self) -> float | None:
+        return None
+
+    def recent_kw(self, start: Instant, end: Instant) -> float | None:
+        return None
+
+    def mean_kw(self, grid: Grid, own_kw: Floats) -> Floats:
+        """In slots that have just passed, and NaN where it does not know."""
+        return np.full(grid.slots, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`other_kw` is the part of `load_kw` beyond the laundry and the devices' `flows_kw`, where measured."""
+
+    load_kw: Series
+    other_kw: Series
+    arrivals: Arrivals
+    recent_other_kw: float | None = None
+    flows_kw: Mapping[str, Series] = field(default_factory=dict)
+
+
+class Metering:
+    """Where the meter does not know, the load is the sum of the jobs' profiles."""
+
+    def __init__(self, room: Room, meter: Meter, now: Instant, last_tick: Instant | None) -> None:
+        self._room, self._meter = room, meter
+        self._until = (last_tick or now) // SLOT * SLOT
+        self.history = History(Series.of(), Series.of(), Arrivals())
+        self._learnt: int | None = None
+        self.reload(now)
+
+    def reload(self, now: Instant) -> None:
+        store, span = self._room.store, (self._until - KEPT_S, max(self._until, now // SLOT * SLOT))
+        self.history = replace(
+            self.history,
+            load_kw=store.load_kw(*span),
+            other_kw=store.other_kw(*span),
+            flows_kw=store.flows_kw(*span),
+        )
+
+    def close_slots(self, now: Instant, drawn_kw: Mapping[str, Series]) -> None:
+        until, history = now // SLOT * SLOT, self.history
+        start = max(min(self._until, until), until - KEPT_S)
+        grid, self._until = Grid(start, (until - start) // SLOT), until
+        times, own_kw = grid.times(), self._own_kw(grid, now, drawn_kw)
+        kw, flows_kw = self._meter.mean_kw(grid, own_kw), dict(history.flows_kw)
+        for name, drawn in drawn_kw.items():
+            flow = Series.regular(start, SLOT, mean_kw(drawn, grid))
+            flow = flow.where(drawn.touches(flow))
+            flows_kw[name] = _extended(flows_kw.get(name, Series.of()), grid, flow)
+            self._room.unsaved.flows_kw.update(((point.start, name), point.value) for point in flow)
+        # Slots that passed while the service was down may have been imported since.
+        imported = np.isnan(kw) & ~np.isnan(history.other_kw.at(times))
+        kw[imported] = history.load_kw.at(times)[imported]
+        measured = ~np.isnan(kw)
+        bought = Series.regular(start, SLOT, np.maximum(np.where(measured, kw, own_kw), 0))
+        other = Series.regular(start, SLOT, kw - own_kw).where(measured)
+        self.history = History(
+            _extended(history.load_kw, grid, bought),
+            _extended(history.other_kw, grid, other),
+            history.arrivals if self._learnt == now // _RELEARN_S else self._learn(now),
+            self._recent_other_kw(now, drawn_kw),
+            flows_kw,
+        )
+        self._room.unsaved.load_kw.update((point.start, point.value) for point in bought)
+        self._room.unsaved.other_kw.update((point.start, point.value) for point in other)
+
+    def _recent_other_kw(self, now: Instant, drawn_kw: Mapping[str, Series]) -> float | None:
+        kw = self._meter.recent_kw(now - _RECENT_S, now)
+        return (
+            None
+            if kw is None
+            else kw - float(self._own_kw(Grid(now - _RECENT_S, 1, _RECENT_S), now, drawn_kw)[0])
+        )
+
+    def _own_kw(self, grid: Grid, now: Instant, drawn_kw: Mapping[str, Series]) -> Floats:
+        """What the controller knows of with no meter: the laundry and the building's devices."""
+        total_kw = sum((mean_kw(drawn, grid) for drawn in drawn_kw.values()), np.zeros(grid.slots))
+        for job in self._room.jobs.values():
+            if job.started_at is not None and (job.finished_at or now) > grid.start:
+                total_kw += mean_kw(job.load(now), grid)
+        return total_kw
+
+    def _learn(self, now: Instant) -> Arrivals:
+        self._learnt = now // _RELEARN_S
+        try:
+            jobs = self._room.store.jobs_since(now - HISTORY_S)
+        except StoreError:
+            return self.history.arrivals
+        return Arrivals.of([job for job in jobs if now - HISTORY_S <= job.created_at <= now])
+
+
+def _extended(series: Series, grid: Grid, closed: Series) -> Series:
+    past = series.between(grid.end - KEPT_S, grid.start)
+    return Series(*map(np.append, vars(past).values(), vars(closed).values()))

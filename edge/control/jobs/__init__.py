@@ -1,0 +1,1 @@
+"""What residents ask for, and how it becomes jobs."""

@@ -1,0 +1,176 @@
+"""Turns a resident's wish into jobs, or says why it cannot be met. Changes nothing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from edge.control.commands import Next, Wish
+from edge.control.scheduling.situation import Situation, carried_over
+from edge.control.state import drums
+from edge.domain.errors import Conflict, Refused
+from edge.domain.job import OPEN, Job, State
+from edge.domain.site import PROGRAM_JOIN, Rules, Site
+from edge.domain.time import DAY, MINUTE, SLOT, Instant, spoken
+from edge.planning.layout import NoRoom
+from edge.planning.planner import make_plan
+from edge.planning.problem import Plan
+from edge.planning.solve import QUICK
+
+FURTHEST_DAYS = 7
+
+
+def chain(wish: Wish, origin: str, site: Site, now: Instant, new_id: Callable[[], str]) -> list[Job]:
+    """One job for each run. Only the first is loaded."""
+    if wish.machine not in site.machines:
+        raise _no_such_machine(wish.machine, site)
+    first = Next(machine=wish.machine, program=wish.program)
+    jobs: list[Job] = []
+    for step in _merged([first] * wish.runs + list(wish.then), wish.runs, site):
+        machines = _machines_for(step, site)
+        job = Job(
+            new_id(),
+            machines[0],
+            step.program,
+            site.program(step.program),
+            State.WAITING,
+            origin,
+            created_at=now,
+            earliest=max(wish.earliest or now, now),
+            deadline=wish.deadline or now,
+            priority=site.machines[machines[0]].priority,
+        )
+        if jobs:
+            least_s, most_s = _gaps_s(step, site.rules)
+            job = replace(job, state=State.RESERVED, choices=machines, after=(jobs[-1].id,))
+            job = replace(job, min_gap_s=least_s, max_gap_s=None if step is first else most_s)
+        jobs.append(job)
+    return jobs
+
+
+def admit(
+    jobs: list[Job], at_once: bool, others: Sequence[Job], situation: Situation, plan: Plan | None
+) -> tuple[list[Job], Plan | None]:
+    """The jobs as they are to be stored, and a plan in which they and all the others are on time."""
+    site, now, first = situation.site, situation.now, jobs[0]
+    taken = drums(others, now).get(first.machine)
+    if taken and taken.state in OPEN and first.state is State.WAITING:
+        raise Conflict(
+            "%(machine)s is taken. Choose another machine.", machine=site.machine_name(first.machine)
+        )
+    if at_once:
+        if first.earliest > now:
+            raise Refused("A start that is to wait needs a time to be ready by.")
+        return _before_bookings(_at_once(jobs, now), others, situation), None
+    if first.deadline < now:
+        raise Refused("That time has passed. Choose a later time.")
+    if first.deadline > now + FURTHEST_DAYS * DAY or first.earliest > now + FURTHEST_DAYS * DAY:
+        raise Refused("That is too far ahead. Choose a time within %(days)s days.", days=FURTHEST_DAYS)
+    jobs = _with_margins(_before_bookings(jobs, others, situation), site, now)
+    problem = situation.problem([*others, *jobs], plan)
+    try:
+        trial = make_plan(problem, site.preferences, QUICK, carried_over([plan], problem.grid))
+    except NoRoom:
+        raise Refused("That program is longer than the room is open.") from None
+    if any(job.id in trial.late for job in jobs):
+        ready = spoken(trial.end(jobs[-1].id), now, site.zone)
+        raise Refused("It cannot be ready before %(time)s. Choose a later time.", time=ready)
+    let_down, own = _let_down(trial) - _let_down(plan), {job.id for job in jobs}
+    if any(name not in own for _, name in let_down):
+        raise Conflict("That would make a neighbour's laundry late. Choose another machine or a later time.")
+    if let_down:
+        raise Refused("No machine is free soon enough for the next step. Allow a longer gap or a later time.")
+    return jobs, trial
+
+
+def _before_bookings(jobs: list[Job], others: Sequence[Job], situation: Situation) -> list[Job]:
+    """A loaded drum must be done by the time that a neighbour has booked it."""
+    first, site, now = jobs[0], situation.site, situation.now
+    booked = [other.earliest for other in others if other.holds_slot and other.machine == first.machine]
+    if first.state is not State.WAITING or not booked:
+        return jobs
+    if max(first.earliest, now) + first.profile.duration_s > min(booked):
+        raise Conflict(
+            "%(machine)s is booked from %(time)s. Choose another machine or a shorter program.",
+            machine=site.machine_name(first.machine),
+            time=spoken(min(booked), now, site.zone),
+        )
+    return [replace(first, deadline=min(first.deadline, *booked)), *jobs[1:]]
+
+
+def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
+    """As much of the learnt margins as the deadline has room for, so that they never refuse a wish."""
+    length_s = sum(job.min_gap_s + job.profile.duration_s for job in jobs)
+    start = max(now, jobs[0].earliest)
+    start, wanted_s, timed = site.next_open(start, length_s) or start, 0, list[Job]()
+    for job in jobs:
+        start += job.min_gap_s + job.profile.duration_s + SLOT
+        wanted_s += sum(site.margins_s.get(part, 0) for part in job.program.split(PROGRAM_JOIN))
+        timed.append(replace(job, margin_s=max(min(wanted_s, job.deadline - start), 0)))
+    return timed
+
+
+def _let_down(plan: Plan | None) -> set[tuple[str, str]]:
+    """The promises that a plan breaks, each as its rule and its job."""
+    broken = [one for one in plan.gave_way if one.rule in ("deadline", "gap")] if plan else []
+    return {(one.rule, name) for one in broken for name in one.jobs}
+
+
+def _at_once(jobs: list[Job], now: Instant) -> list[Job]:
+    """With no deadline given, each step is due as soon as it can be done."""
+    due, timed = now, list[Job]()
+    for job in jobs:
+        due += job.min_gap_s + job.profile.duration_s + (5 * MINUTE if timed else 0)
+        timed.append(replace(job, earliest=now, deadline=due))
+    return timed
+
+
+def _gaps_s(step: Next, rules: Rules) -> tuple[int, int]:
+    """The least and the longest wait before a step. The house rules give way to what a resident states."""
+    least, most = step.min_gap_minutes, step.max_gap_minutes
+    if least is None:
+        least = rules.carry_minutes if most is None else min(rules.carry_minutes, most)
+    if most is None:
+        most = max(rules.max_gap_minutes, least)
+    if most < least:
+        raise Refused("The longest gap is shorter than the least gap.")
+    return least * MINUTE, most * MINUTE
+
+
+def _merged(steps: list[Next], runs: int, site: Site) -> list[Next]:
+    """A washer-dryer goes from washing to drying with no one carrying anything, so that is one run."""
+    merged = steps[:runs]
+    for step in steps[runs:]:
+        last, machine = merged[-1], site.machines.get(step.machine)
+        if machine and machine.kind == "washer-dryer" and step.machine == last.machine:
+            merged[-1] = last.model_copy(update={"program": last.program + PROGRAM_JOIN + step.program})
+        else:
+            merged.append(step)
+    return merged
+
+
+def _no_such_machine(name: str, site: Site) -> Refused:
+    known = ", ".join(site.machines)
+    return Refused("There is no machine %(machine)s. Choose one of %(known)s.", machine=name, known=known)
+
+
+def _machines_for(step: Next, site: Site) -> tuple[str, ...]:
+    named = [step.machine] if step.machine in site.machines else []
+    machines = named or [name for name, machine in site.machines.items() if machine.kind == step.machine]
+    if not machines:
+        raise _no_such_machine(step.machine, site)
+    parts = step.program.split(PROGRAM_JOIN)
+    able = tuple(
+        name
+        for name in machines
+        if set(parts) <= set(site.machines[name].programs)
+        and len(parts) <= (2 if site.machines[name].kind == "washer-dryer" else 1)
+    )
+    if not able:
+        raise Refused(
+            "%(machine)s has no program %(program)s. Choose one of %(known)s.",
+            machine=site.machine_name(step.machine),
+            program=step.program,
+            known=", ".join(site.machines[machines[0]].programs),
+        )
+    if in_use := tuple(name for name in able if name not in site.out_of_order):
+        return in_use
+    raise Conflict("%(machine)s is out of order. Choose another machine.", machine=site.machine_name(able[0]))

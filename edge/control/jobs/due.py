@@ -1,0 +1,57 @@
+"""What the clock brings about: the starts that are due, and the release of unused reservations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from edge.control.machines.pauses import as_planned
+from edge.control.machines.supervisor import Machines
+from edge.control.state import Room
+from edge.domain.job import Job, Reason, State
+from edge.domain.site import Rules
+from edge.domain.time import MINUTE, Clock, Instant
+from edge.planning.problem import Plan
+
+# After a power cut, so that the motors' inrush currents do not add up.
+_ONE_BY_ONE_S = 15
+
+
+class Timetable:
+    def __init__(self, room: Room, machines: Machines, rules: Rules, clock: Clock) -> None:
+        self._room, self._machines, self._rules, self._clock = room, machines, rules, clock
+        self._overdue_started_s = -math.inf
+
+    def due(self, time: Instant) -> list[Job]:
+        waiting = self._room.in_state(frozenset({State.WAITING}))
+        return [job for job in waiting if job.planned_start is not None and job.planned_start <= time]
+
+    def to_start(self, now: Instant, plan: Plan | None) -> Iterator[Job]:
+        """Each with its planned pauses. The caller starts one before it asks for the next."""
+        for job in self.due(now):
+            overdue, now_s = (job.planned_start or now) < now - MINUTE, self._clock.monotonic()
+            if not self._machines.can_start(job.machine):
+                continue
+            if overdue and now_s - self._overdue_started_s < _ONE_BY_ONE_S:
+                continue
+            if plan and job.profile.phases:
+                job = replace(
+                    job, profile=as_planned(job.profile, plan.placements[job.id].shape, plan.grid.slot_s)
+                )
+            yield job
+            if overdue:
+                self._overdue_started_s = now_s
+
+    def release_unloaded(self, now: Instant) -> None:
+        room = self._room
+        for job in room.in_state(frozenset({State.RESERVED})):
+            if room.jobs[job.id].state is not State.RESERVED:
+                continue
+            due = job.planned_start is not None and job.planned_start <= now and room.leaders_done(job)
+            if job.holds_slot:  # Nobody is a no-show while a neighbour's wash is in the way.
+                due = job.earliest <= now and not room.is_taken(job.machine, now)
+            if job.holds_slot and now >= job.deadline:
+                room.cancel(job, now, Reason.NEVER_LOADED)
+            elif due != (job.due_since is not None):
+                room.put(replace(job, due_since=now if due else None))
+            elif job.due_since and now - job.due_since >= self._rules.release_minutes * MINUTE:
+                room.cancel(job, now, Reason.NEVER_LOADED)

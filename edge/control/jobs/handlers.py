@@ -1,0 +1,209 @@
+"""Carries out commands: what each may do to a job in each state."""
+
+from dataclasses import replace
+from functools import partial
+
+from edge.control.building.steering import Building
+from edge.control.commands import (
+    Aim,
+    Book,
+    Cancel,
+    Change,
+    Charge,
+    ChargeNow,
+    Command,
+    Confirm,
+    Impose,
+    Lift,
+    Load,
+    MarkOutOfOrder,
+    Request,
+    Schedule,
+    SetFlats,
+    Start,
+)
+from edge.control.interruptible import Attention
+from edge.control.jobs.admission import admit, chain
+from edge.control.jobs.bookings import MOST_FLATS, booking, free_washers
+from edge.control.machines.supervisor import Machines
+from edge.control.scheduling.scheduler import Scheduler
+from edge.control.scheduling.situation import Situation
+from edge.control.state import Room, steps_from
+from edge.domain.errors import Conflict, Refused, Unavailable
+from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Event, Job, Reason, State
+from edge.domain.orders import order_id
+from edge.domain.time import Instant
+
+
+class Clerk:
+    def __init__(
+        self, room: Room, machines: Machines, scheduler: Scheduler, attention: Attention, building: Building
+    ) -> None:
+        self._room, self._machines, self._scheduler = room, machines, scheduler
+        self._attention, self._building = attention, building
+
+    def carry_out(self, command: Command, situation: Situation, clock_trusted: bool) -> Job | None:
+        if (
+            isinstance(command, Request)
+            and command.request_id
+            and (job := self._room.store.requested(command.request_id))
+        ):
+            return job
+        timed = isinstance(command, Book | Change | Charge) or (
+            isinstance(command, Request) and command.wish.deadline
+        )
+        if timed and not clock_trusted:
+            raise Unavailable("The clock is not set yet, so nothing can be planned. Start now instead.")
+        match command:
+            case Request():
+                return self._request(command, situation)
+            case Book():
+                jobs = booking(command, self._room.orders, self._jobs(), situation, self._room.new_id)
+                return self._admit(jobs, situation)
+            case Change():
+                return self._change(self._room.get(command.job), command.deadline, situation)
+            case Schedule():
+                for job in command.jobs:
+                    if job.id in self._room.jobs:
+                        raise Conflict("There is a job %(job)s already.", job=job.id)
+                    self._room.add(job, situation.now)
+                return None
+            case Load():
+                return self._load(self._room.get(command.job), situation)
+            case Start():
+                return self._start(self._room.get(command.job), situation)
+            case Confirm():
+                return self._confirm(self._room.get(command.job), situation)
+            case Cancel():
+                return self._cancel(self._room.get(command.job), situation)
+            case Impose():
+                orders = self._room.orders.adding(command.order, command.origin, situation.now)
+                said = command.order.model_dump_json(exclude_none=True)
+                self._room.order(
+                    orders, situation.now, f"{order_id(command.order)} from {command.origin}: {said}"
+                )
+            case Lift():
+                orders = self._room.orders.without(command.order)
+                self._room.order(orders, situation.now, f"{command.order or 'limits and incentives'} cleared")
+            case MarkOutOfOrder():
+                self._mark(command, situation)
+            case SetFlats():
+                flats = {f: s for f, s in (self._room.orders.flats | dict(command.secrets)).items() if s}
+                if len(flats) > MOST_FLATS:
+                    raise Refused("There can be at most %(count)s flats.", count=MOST_FLATS)
+                orders = self._room.orders.model_copy(update={"flats": flats})
+                self._room.order(orders, situation.now, f"the links of {len(command.secrets)} flats changed")
+            case Charge():
+                self._building.begin_charge(command, situation.now)
+            case ChargeNow():
+                self._building.end_charge(command.charger, situation.now)
+            case Aim():
+                if command.objective != "cost" and not len(situation.co2):
+                    raise Conflict("That aim needs CO2 figures, and this site has no source for them.")
+                orders = self._room.orders.model_copy(update=command.model_dump())
+                self._room.order(orders, situation.now, f"aim for {command.objective}")
+        return None
+
+    def _mark(self, mark: MarkOutOfOrder, situation: Situation) -> None:
+        """A run goes on. A planned one moves to another machine if it may, and is cancelled if not."""
+        room = self._room
+        broken = {*room.orders.out_of_order} - {mark.machine} | ({mark.machine} if mark.broken else set())
+        detail = f"{mark.machine} is {'out of order' if mark.broken else 'in use again'}"
+        room.order(
+            room.orders.model_copy(update={"out_of_order": tuple(sorted(broken))}), situation.now, detail
+        )
+        for job in room.in_state(PLANNED):
+            if job.machine in broken and room.jobs[job.id].state in PLANNED:
+                others = [name for name in job.choices if name not in broken]
+                if job.holds_slot:
+                    site = room.orders.applied(situation.site)
+                    others = free_washers(job.program, job.earliest, self._jobs(), site, situation.now)
+                if others:
+                    room.put(replace(job, machine=others[0]))
+                else:
+                    room.cancel(job, situation.now, Reason.OUT_OF_ORDER)
+
+    def _jobs(self) -> list[Job]:
+        return list(self._room.jobs.values())
+
+    def _request(self, request: Request, situation: Situation) -> Job:
+        now, at_once = situation.now, request.wish.deadline is None
+        jobs = chain(request.wish, request.origin, situation.site, now, self._room.new_id)
+        first = self._admit(
+            [replace(job, owner=request.owner, request_id=request.request_id) for job in jobs],
+            situation,
+            at_once,
+        )
+        return self._machines.start(first, now, request.origin) if at_once else first
+
+    def _change(self, job: Job, deadline: Instant, situation: Situation) -> Job:
+        if job.holds_slot:
+            raise Conflict("Cancel the booking, and book another time.")
+        if job.state not in PLANNED:
+            raise Conflict("It is too late to change that.")
+        steps = [
+            replace(step, deadline=deadline, planned_start=None) for step in steps_from(job, self._jobs())
+        ]
+        self._room.record(Event(situation.now, "changed", job.machine, job.id))
+        return self._admit(steps, situation)
+
+    def _admit(self, jobs: list[Job], situation: Situation, at_once: bool = False) -> Job:
+        room, own = self._room, {job.id for job in jobs}
+        others = [job for job in self._jobs() if job.id not in own]
+        jobs, plan = self._attention(partial(admit, jobs, at_once, others, situation, self._scheduler.plan))
+        for job in jobs:
+            room.put(job) if job.id in room.jobs else room.add(job, situation.now)
+        room.news = True
+        if plan:
+            self._scheduler.adopt(plan, situation)
+        return jobs[0]
+
+    def _load(self, job: Job, situation: Situation) -> Job:
+        if job.state is not State.RESERVED:
+            return self._unchanged(job)
+        if not self._room.leaders_done(job):
+            raise Conflict("The step before this one is not finished yet.")
+        if job.holds_slot and not job.may_load(situation.now):
+            raise Conflict("That booking has not begun yet.")
+        self._require_free(job, situation)
+        self._room.news |= job.planned_start is None or job.planned_start > situation.now
+        return self._room.move(job, State.WAITING, situation.now, choices=(), min_gap_s=0, due_since=None)
+
+    def _start(self, job: Job, situation: Situation) -> Job:
+        if job.state is State.RESERVED:
+            raise Conflict("Load the machine and say so first.")
+        if job.state is State.FAILED:
+            self._require_free(job, situation)
+            if self._room.drums(situation.now).get(job.machine) != job:
+                raise Conflict("That job is over. Make a new one.")
+        elif job.state is not State.WAITING and job.reason is not Reason.UNSURE:
+            return self._unchanged(job)
+        return self._machines.start(job, situation.now, "a person")
+
+    def _confirm(self, job: Job, situation: Situation) -> Job:
+        if job.state is State.STARTING and job.reason:
+            return self._machines.confirm(job, situation.now, "a person")
+        if job.state in UNDER_WAY:
+            return job
+        raise Conflict("That job is not being started.")
+
+    def _cancel(self, job: Job, situation: Situation) -> Job:
+        if job.state is State.CANCELLED:
+            return job
+        if job.state in UNDER_WAY and job.reason is not Reason.PRESS_START:
+            raise Conflict("A running machine is never stopped from here. Use its own panel.")
+        if job.state is State.FINISHED:
+            raise Conflict("That job is over. Make a new one.")
+        in_drum = self._room.drums(situation.now).get(job.machine) == job
+        return self._room.cancel(job, situation.now, None if in_drum else Reason.WITHDRAWN)
+
+    def _require_free(self, job: Job, situation: Situation) -> None:
+        if self._room.is_taken(job.machine, situation.now):
+            raise Conflict("%(machine)s is not free yet.", machine=situation.site.machine_name(job.machine))
+
+    @staticmethod
+    def _unchanged(job: Job) -> Job:
+        """A second tap does nothing new."""
+        if job.state not in OPEN:
+            raise Conflict("That job is over. Make a new one.")
+        return job

@@ -1,0 +1,1 @@
+"""The machines in the loop: their state machines, their relays and their jobs."""

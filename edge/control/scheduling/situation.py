@@ -1,0 +1,223 @@
+"""All that a plan depends on but the jobs, and how jobs and it become the planner's problem."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from edge.control.building.equipment import PlantState
+from edge.control.inputs.load_history import History
+from edge.control.scheduling.tasks import Tasks
+from edge.domain.bill import NOTHING, Rates
+from edge.domain.calendar import Flags
+from edge.domain.job import BOOKING, PLANNED, Job
+from edge.domain.peaks import PeakMeter
+from edge.domain.series import Series
+from edge.domain.site import Site
+from edge.domain.time import DAY, HOUR, SLOT, Floats, Grid, Instant, Ints, month_start
+from edge.forecast.month import defending, month_aware, with_headroom
+from edge.forecast.signals import estimate, weeks_before
+from edge.planning.assets.asset import Surroundings
+from edge.planning.building import PV
+from edge.planning.month_ahead import STEP_S, month_problem
+from edge.planning.problem import Placements, Plan, Problem
+
+# With no price ever seen, any flat one gives the same plan. This one makes the costs shown look sane.
+_TYPICAL_PRICE = {"SEK": 1.0, "NOK": 1.0, "DKK": 0.75}
+_ROOM_TO_BE_LATE_S = 4 * HOUR
+_MILD_C = 5.0
+_USUAL_ERROR = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Prices and CO2 in each slot. `co2` is None at a site that has no source for it."""
+
+    grid: Grid
+    prices: Floats
+    estimated: Flags
+    co2: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """`forecasts` may have `load`, `pv`, `temperature`, `space` and `water`. The rest is estimated.
+
+    `defended_kw` is the month-ahead LP's peak for each of the tariff's charges.
+    """
+
+    site: Site
+    now: Instant
+    prices: Series
+    co2: Series
+    history: History
+    building: PlantState | None = None
+    forecasts: Mapping[str, Series] = field(default_factory=dict)
+    defended_kw: tuple[float, ...] = ()
+    forecast_errors: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def load_kw(self) -> Series:
+        return self.history.load_kw
+
+    def outlook(self, grid: Grid) -> Outlook:
+        prices, estimated = _filled(self.prices, grid, _TYPICAL_PRICE.get(self.site.currency, 0.1))
+        return Outlook(grid, prices, estimated, _filled(self.co2, grid, 0.0)[0] if len(self.co2) else None)
+
+    def rates(self, grid: Grid) -> Rates:
+        site = self.site
+        # An hourly contract's price is the mean of the whole hour, also of the parts outside the grid.
+        wider = self.outlook(Grid(grid.start - HOUR, (grid.end - grid.start + 2 * HOUR) // SLOT))
+        prices = Series.regular(wider.grid.start, SLOT, wider.prices)
+        co2 = Series.regular(wider.grid.start, SLOT, [] if wider.co2 is None else wider.co2)
+        metered = self.load_kw.between(month_start(grid.start, site.zone), grid.start)
+        return Rates.lay(site.tariff, grid, site.zone, prices, co2, metered, site.incentives)
+
+    def problem(self, jobs: Sequence[Job], earlier: Plan | None = None) -> Problem:
+        """`earlier` is a plan whose setpoints are to be begun from."""
+        site, start = self.site, self.site.slots.time(self.site.slots.floor(self.now))
+        # A week of bookings would slow every plan, for days whose prices nobody knows.
+        jobs = [job for job in jobs if job.origin != BOOKING or job.earliest < self.now + DAY]
+        ends = [job.deadline + _ROOM_TO_BE_LATE_S for job in jobs if job.state in PLANNED]
+        ends += [one.departure for one in self.building.charges.values()] if self.building else []
+        grid = Grid(
+            start, math.ceil((max([self.now + DAY, *ends]) - start) / site.slots.slot_s), site.slots.slot_s
+        )
+        rates, threshold_kwh = self._planning_rates(grid), site.preferences.move_threshold_kwh
+        if self.building and (error := self.forecast_errors.get("load")):
+            rates = with_headroom(rates, error * self._forecast("load", grid.times(), np.zeros(grid.slots)))
+        problem = Problem(
+            rates,
+            site.zone,
+            tuple(Tasks(site, self.now).of(jobs, grid)),
+            self.other_kw(grid),
+            site.fuse_kw,
+            site.limits,
+            site.rules.opening_hours,
+            site.tariff.holidays,
+            move_cost=threshold_kwh * float(np.abs(rates.buy_per_kwh).mean()),
+            move_kg=threshold_kwh * float(rates.kg_per_kwh.mean()),
+        )
+        monthly = any(charge.period == "month" for charge in site.tariff.peaks)
+        problem = replace(
+            problem,
+            load_kw=problem.fixed_kw,
+            errors=(
+                self.forecast_errors.get("load", _USUAL_ERROR),
+                self.forecast_errors.get("pv", _USUAL_ERROR),
+            ),
+            robustness=earlier.robustness if earlier else None,
+            # Or each day's plan could spend the whole month's allowance.
+            peak_share=(grid.end - grid.start) / (30 * DAY) if monthly else 1.0,
+        )
+        if not self.building:
+            return problem
+        around = self.surroundings(grid)
+        wanted = (
+            {name: _shifted(kw, earlier.grid, grid) for name, kw in earlier.setpoints.items()}
+            if earlier
+            else {}
+        )
+        problem = replace(problem, fixed_kw=problem.fixed_kw - around.pv_kw, wanted=wanted)
+        return self.building.furnish(problem, around, self.history.flows_kw)
+
+    def surroundings(self, grid: Grid) -> Surroundings:
+        assert self.building
+        building, times, nothing = self.building, grid.times(), Series.of()
+        pv_kw = np.zeros(grid.slots)
+        if PV in building.readings:  # Silent panels show in the other load.
+            pv_kw = self._forecast("pv", times, -estimate(self.history.flows_kw.get(PV, nothing), times, 0.0))
+            if grid.start <= self.now < grid.end:
+                pv_kw[grid.floor(self.now)] = building.pv_now_kw(pv_kw[grid.floor(self.now)])
+        demand, told_c = building.plant.heat_demand, building.outdoor_c
+        usual_c = estimate(self.forecasts.get("temperature", nothing), times, _MILD_C)
+        outdoor_c = self._forecast(
+            "temperature", times, usual_c if told_c is None else np.full(grid.slots, told_c)
+        )
+        space_kw = self._forecast(
+            "space", times, demand.space_kw_per_degree * np.maximum(demand.balance_c - outdoor_c, 0)
+        )
+        water_kw = self._forecast("water", times, np.full(grid.slots, demand.water_kw))
+        return Surroundings(grid, self.site.zone, outdoor_c, np.maximum(pv_kw, 0), space_kw, water_kw)
+
+    def month_problem(self) -> Problem | None:
+        """Stage one, on the last weeks' load as it was before the batteries. None until a week is known."""
+        site, history, plant = self.site, self.history, self.building and self.building.plant
+        week_ahead = self.forecasts.get("load", NOTHING).between(self.now + 7 * DAY - 1, self.now + 7 * DAY)
+        known = len(week_ahead) or len(self.load_kw.between(0, self.now - 7 * DAY + 1))
+        if not (
+            plant and plant.month_ahead and known and any(one.period == "month" for one in site.tariff.peaks)
+        ):
+            return None
+        start = self.now // STEP_S * STEP_S
+        grid = Grid(start, (month_start(start, site.zone, 1) - start) // STEP_S, STEP_S)
+        times, nothing = np.arange(grid.start, grid.end, SLOT), Series.of()
+        earlier = weeks_before(self.load_kw, times)
+        kw = np.nan_to_num(self.load_kw.at(earlier))
+        for name in plant.batteries:
+            kw -= np.nan_to_num(history.flows_kw.get(name, nothing).at(earlier))
+        for name, sign, past in (
+            ("load", 1, history.other_kw),
+            ("pv", -1, history.flows_kw.get(PV, nothing)),
+        ):
+            past_kw = np.nan_to_num(past.at(earlier))
+            kw += sign * self._forecast(name, times, sign * past_kw) - past_kw
+        return month_problem(
+            self.rates(grid), site.zone, kw.reshape(grid.slots, -1).mean(axis=1), plant.month_ahead
+        )
+
+    def _forecast(self, name: str, times: Ints, otherwise: Floats) -> Floats:
+        values = self.forecasts.get(name, NOTHING).at(times)
+        return np.where(np.isnan(values), otherwise, values)
+
+    def other_kw(self, grid: Grid) -> Floats:
+        """As on earlier days, but what the meter shows now is taken to last out the running hour."""
+        other_kw = self._forecast("load", grid.times(), estimate(self.history.other_kw, grid.times(), 0.0))
+        soon = grid.touched(self.now, max(self.now // HOUR * HOUR + HOUR, self.now + HOUR // 4))
+        if self.history.recent_other_kw is not None:
+            other_kw[soon] = self.history.recent_other_kw
+        if self.building:
+            other_kw[soon] += self.building.unsteered_kw
+        return other_kw
+
+    def _planning_rates(self, grid: Grid) -> Rates:
+        rates, site = self.rates(grid), self.site
+        if not any(charge.period == "month" for charge in site.tariff.peaks):
+            return rates
+        if self.defended_kw:
+            return defending(rates, self.defended_kw)
+        before = self.load_kw.between(
+            month_start(grid.start, site.zone, -1), month_start(grid.start, site.zone)
+        )
+        its_end = Grid(month_start(grid.start, site.zone) - SLOT, 1)
+        last_month = [
+            PeakMeter.lay(charge, site.tariff, its_end, site.zone, before) for charge in site.tariff.peaks
+        ]
+        arrivals = self.history.arrivals
+        later_kw = arrivals.expected_kw(self.now, grid)
+        return month_aware(rates, site.zone, last_month, later_kw, arrivals.runs_a_day(self.now))
+
+
+def _shifted(kw: Floats, old: Grid, new: Grid) -> Floats:
+    return np.nan_to_num(Series.regular(old.start, old.slot_s, kw).at(new.times()))
+
+
+def carried_over(plans: Iterable[Plan | None], grid: Grid) -> list[Placements]:
+    """Earlier plans as hints for a problem on that grid."""
+    return [
+        {
+            name: replace(placed, start=grid.floor(plan.start(name)))
+            for name, placed in plan.placements.items()
+        }
+        for plan in plans
+        if plan
+    ]
+
+
+def _filled(known: Series, grid: Grid, fallback: float) -> tuple[Floats, Flags]:
+    values = known.at(grid.times())
+    missing = np.isnan(values)
+    if missing.any():
+        values[missing] = estimate(known, grid.times()[missing], fallback)
+    return values, missing

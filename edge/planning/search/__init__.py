@@ -1,0 +1,1 @@
+"""Finds a good plan with no solver."""

@@ -1,0 +1,1 @@
+"""The real controller over a scenario, on a simulated clock."""

@@ -1,0 +1,149 @@
+"""A scenario's batteries, cars, panels and heating as simulated devices, for a replay."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.control.building.equipment import Panels, Plant
+from edge.control.building.steering import FURTHEST_DAYS
+from edge.control.command_queue import Desk
+from edge.control.commands import Charge
+from edge.domain.series import Series
+from edge.domain.time import DAY, Clock, Grid, Instant
+from edge.planning.assets.asset import Setpoints
+from edge.planning.assets.heat_store import HeatStore
+from edge.planning.building import PV
+from edge.scenario import Scenario
+from edge.scenario.entries import ScenarioEv
+from firmware_bridge.plant import Device
+from firmware_bridge.plant.simulated import (
+    SimulatedBattery,
+    SimulatedBurner,
+    SimulatedCharger,
+    SimulatedHeatPump,
+    SimulatedHeatStore,
+    SimulatedPv,
+)
+
+
+class _Stay(NamedTuple):
+    ev: ScenarioEv
+    charger: str
+    slots: slice
+
+
+class Twins:
+    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+        self._scenario, self._clock, now = scenario, clock, clock.now
+        self._stays = list(_stays(scenario))
+        chargers = {stay.charger: stay.ev for stay in self._stays}
+        self._chargers = {name: SimulatedCharger(now, ev.max_kw, ev.min_kw) for name, ev in chargers.items()}
+        self.devices: dict[str, Device] = dict(self._chargers)
+        for one in scenario.batteries:
+            self.devices[one.id] = SimulatedBattery(
+                now,
+                one.capacity_kwh,
+                one.initial_kwh,
+                one.max_kw,
+                one.efficiency,
+                0,
+                one.self_discharge_per_day,
+            )
+        for pump in scenario.heat_pumps:
+            self.devices[pump.id] = SimulatedHeatPump(
+                now, pump.max_kw, lambda _: 0.0, lambda time: _at(scenario.series("outdoor_c"), time)
+            )
+        self.devices |= {chp.id: SimulatedBurner(now, chp.max_kw, chp.initial_kw) for chp in scenario.chps}
+        self.devices |= {boiler.id: SimulatedBurner(now, boiler.max_kw) for boiler in scenario.boilers}
+        for name, store in scenario.heat_stores.items():
+            laid = store.asset(
+                name, scenario.surroundings(scenario.grid), store.initial_c, store.initial_c, 0
+            )
+            weather = partial(_weather, laid, scenario.grid)
+            self.devices[name] = SimulatedHeatStore(
+                now, store.max_kw, store.initial_c, laid.kwh_per_degree, laid.loss_kw_per_degree, weather
+            )
+        panels = None
+        if scenario.pv:
+            self.devices[PV] = SimulatedPv(now, lambda time: _at(scenario.series("pv"), time))
+            panels = Panels(
+                max_kw=max(0, *scenario.pv.values),
+                export_limit_kw=scenario.export_limit_kw,
+                curtail=scenario.curtail_pv,
+            )
+        self.plant = Plant(
+            {one.id: one.model_copy(update={"final_kwh": one.end_kwh}) for one in scenario.batteries},
+            chargers,
+            {pump.id: pump for pump in scenario.heat_pumps},
+            panels,
+            scenario.district_heating,
+            month_ahead=scenario.month_ahead,
+            until=scenario.grid.end,
+            chps={chp.id: chp for chp in scenario.chps},
+            boilers={boiler.id: boiler for boiler in scenario.boilers},
+            heat_stores=scenario.heat_stores,
+            final_c={name: store.initial_c for name, store in scenario.heat_stores.items()},
+        )
+        self._drawn_kw: dict[str, list[float]] = defaultdict(list)
+
+    def move_cars(self, desk: Desk) -> None:
+        """The controller hears of a car only when it is plugged in."""
+        grid = self._scenario.grid
+        slot = grid.floor(self._clock.now())
+        for ev, charger, slots in self._stays:
+            if slot == slots.start:
+                car = ev.car(grid)
+                self._chargers[charger].plug_in(car.room_kwh)
+                departure = grid.time(slots.stop)
+                desk.submit(
+                    Charge(charger=charger, departure=departure, kwh=car.wanted_kwh, room_kwh=car.room_kwh)
+                )
+            elif slot == slots.stop:
+                self._chargers[charger].unplug()
+
+    def note_slot(self) -> None:
+        for name, device in self.devices.items():
+            self._drawn_kw[name].append((device.reading() or {})["kw"])
+
+    def setpoints(self) -> Setpoints:
+        """What the devices did in each slot of the scenario."""
+        grid = self._scenario.grid
+        drawn = {name: np.array(kw[: grid.slots]) for name, kw in self._drawn_kw.items()}
+        drawn |= {chp.id: -drawn[chp.id] for chp in self._scenario.chps}
+        by_charger = {name: drawn.pop(name) for name in self._chargers}
+        drawn |= {ev.id: np.zeros(grid.slots) for ev in self._scenario.evs}
+        for ev, charger, slots in self._stays:
+            drawn[ev.id][slots] = by_charger[charger][slots]
+        if (given_kw := drawn.pop(PV, None)) is not None and self._scenario.curtails:
+            drawn[PV] = self._scenario.surroundings(grid).pv_kw - given_kw
+        return drawn
+
+
+def _stays(scenario: Scenario) -> Iterator[_Stay]:
+    """Cars take turns at a charger of their kind, since each device slows every tick."""
+    grid, latest = scenario.grid, dict[str, _Stay]()
+    for ev in sorted(scenario.evs, key=lambda ev: ev.arrival):
+        first = max(grid.ceil(ev.arrival), 0)
+        # A resident can name no later departure than this.
+        end = min(grid.floor(ev.departure), grid.slots, first + FURTHEST_DAYS * DAY // grid.slot_s)
+        if first < end and ev.car(grid).room_kwh:
+            free = (
+                name
+                for name, stay in latest.items()
+                if stay.slots.stop < first and (stay.ev.max_kw, stay.ev.min_kw) == (ev.max_kw, ev.min_kw)
+            )
+            charger = next(free, ev.id)
+            latest[charger] = _Stay(ev, charger, slice(first, end))
+            yield latest[charger]
+
+
+def _weather(store: HeatStore, grid: Grid, time: Instant) -> tuple[float, float]:
+    slot = min(grid.floor(time), grid.slots - 1)
+    return float(store.ambient_c[slot]), float(store.drawn_kw[slot])
+
+
+def _at(series: Series, time: Instant) -> float:
+    return float(np.nan_to_num(series.at(np.array([time])))[0])

@@ -1,0 +1,238 @@
+"""The real controller over a scenario's span, on a simulated clock. It sees no job or price early."""
+
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from edge.control.commands import Load, Schedule
+from edge.control.controller import Controller, Parts
+from edge.control.inputs.load_history import Meter
+from edge.control.scheduling.scheduler import Solver
+from edge.domain.errors import BadInput
+from edge.domain.job import OPEN, Job, State
+from edge.domain.program import Program, mean_kw
+from edge.domain.series import Series
+from edge.domain.signals import Signal
+from edge.domain.site import PROGRAM_JOIN, Machine, Preferences, Rules, Site
+from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant, ManualClock
+from edge.feeds.day_ahead import DayAhead
+from edge.feeds.feed import Feed
+from edge.planning.building import PV
+from edge.planning.comparison import as_plan
+from edge.planning.layout import Layout
+from edge.planning.planner import make_plan
+from edge.planning.problem import Placement, Placements, Plan, Problem
+from edge.planning.solve import Effort
+from edge.replay.devices import Twins
+from edge.scenario import Scenario, SeriesName
+from edge.store.store import Changes, Store
+from firmware_bridge.box import Box, Wiring
+
+# A job that is known long ahead is handed over this long before it may start, to keep each plan small.
+_NOTICE_S = 36 * HOUR
+_EFFORT = Effort(seconds=600, moves_per_job=24, sweeps=2, nodes=20)
+_MOST_JOBS_FOR_CBC = 6
+_SMALL_ROOM = 8
+# A building's forecasts are exact here, so a solve with no news only moves the horizon on.
+_BUILDING_EVERY_S = 4 * HOUR
+
+
+def replay(
+    scenario: Scenario,
+    tick: Callable[[float], None] = lambda share: None,
+    risk_budget: float | None = None,
+    past: Mapping[str, Series] | None = None,
+) -> Plan:
+    """What happened, as a plan on the scenario's grid with the scenario's bill. `tick` hears of progress.
+
+    With `past`, the `load` and `pv` of the weeks before, the controller makes its own forecasts of those.
+    """
+    if scenario.grid.slot_s % SLOT or scenario.start % SLOT:
+        raise BadInput(
+            "slot_minutes: a replay needs slots that begin and end on whole 5 minutes of the clock"
+        )
+    problem, clock, jobs = scenario.problem(), ManualClock(scenario.start), _jobs(scenario)
+    placements = dict(Layout(problem).started)
+    coming = deque(
+        sorted((job for job in jobs if job.state is State.RESERVED), key=lambda job: job.created_at)
+    )
+    with closing(Store(None)) as store:
+        running = {job.id: job for job in jobs if job.state is State.RUNNING}
+        metered_kw = _metered_kw(scenario)
+        # Or stage one would take all of the past for the devices' load, and add the forecast to it.
+        other_kw = metered_kw if scenario.is_building and scenario.base_load else {}
+        store.commit(Changes(jobs=running, load_kw=metered_kw, other_kw=other_kw))
+        twins = Twins(scenario, clock) if scenario.is_building or past else None
+        site, parts = _site(scenario, jobs), _parts(scenario, clock, jobs, twins)
+        site = replace(site, preferences=site.preferences.model_copy(update={"risk_budget": risk_budget}))
+        if past:
+            store.commit(_history(past, scenario.start))
+            given = {name: series for name, series in parts.forecasts.items() if name not in ("load", "pv")}
+            parts = replace(
+                parts, forecasts=given, makes_forecasts=True, solver=replace(parts.solver, every_s=HOUR)
+            )
+        controller = Controller(site, store, parts)
+        while len(placements) < len(jobs) or (twins and clock.now() < scenario.grid.end):
+            due = [coming.popleft() for _ in range(sum(job.created_at <= clock.now() for job in coming))]
+            if due:
+                controller.desk.submit(Schedule(tuple(due)))
+            if twins:
+                twins.move_cars(controller.desk)
+            controller.tick()
+            placements |= _load_due_drums(controller, scenario.grid)
+            if twins:
+                twins.note_slot()
+            tick(min((clock.now() - scenario.start) / (scenario.end - scenario.start), 1.0))
+            idle = (
+                coming and not twins and not any(job.state in OPEN for job in controller.desk.snapshot.jobs)
+            )
+            clock.advance(min(coming[0].created_at - clock.now(), DAY) if idle else scenario.grid.slot_s)
+        trouble = controller.scheduler.trouble
+    return replace(
+        as_plan(problem, placements, twins.setpoints() if twins else None),
+        status="fallback" if trouble else "feasible",
+        solver_trouble=trouble,
+    )
+
+
+def _load_due_drums(controller: Controller, grid: Grid) -> Placements:
+    """The residents of a replay load each drum just in time."""
+    snapshot = controller.desk.snapshot
+    for job in (job for job in snapshot.jobs if job.state is State.CANCELLED):
+        raise BadInput(f"jobs: the controller cancelled {job.id!r}, as {job.reason}")
+    due = [j for j in snapshot.jobs if j.state is State.RESERVED and (j.planned_start or 0) <= snapshot.now]
+    if not due or not snapshot.plan:
+        return {}
+    replies = [controller.desk.submit(Load(job.id)) for job in due]
+    controller.tick()
+    controller.tick()
+    for reply in replies:
+        reply.result()
+    return {
+        job.id: Placement(job.machine, grid.floor(snapshot.now), snapshot.plan.placements[job.id].shape)
+        for job in due
+    }
+
+
+def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: Sequence[Placements]) -> Plan:
+    """CBC's work cannot be bounded tightly but by the clock, so it gets only the small problems."""
+    small = sum(not task.started for task in problem.tasks) <= _MOST_JOBS_FOR_CBC
+    return make_plan(problem, preferences, replace(effort, use_cbc=small or bool(problem.assets)), hints)
+
+
+def _parts(scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: Twins | None) -> Parts:
+    zone, wiring = scenario.timezone, Wiring(driver="pulse", relay_pin=17)
+    wirings = {machine: wiring for job in jobs for machine in job.choices}
+    other_kw = Series.regular(scenario.start, scenario.grid.slot_s, scenario.fixed_kw())
+    if twins:  # The panels are a device then.
+        other_kw = scenario.series("base_load")
+
+    class ScenarioMeter(Meter):
+        def mean_kw(self, grid: Grid, own_kw: Floats) -> Floats:
+            return own_kw + np.nan_to_num(other_kw.at(grid.times()))
+
+    feeds: dict[Signal, list[Feed]] = {"prices": [DayAhead("scenario", scenario.prices.series, clock, zone)]}
+    if scenario.co2:
+        feeds["co2"] = [DayAhead("scenario", scenario.co2.series, clock, zone)]
+    parts = Parts(
+        clock,
+        wirings,
+        lambda wake, resume: Box(wirings),
+        feeds,
+        # In a small room, a solve with no news gives the same plan again.
+        Solver(_planner, _EFFORT, every_s=30 * MINUTE if len(wirings) > _SMALL_ROOM else None),
+        meter=ScenarioMeter() if scenario.base_load or scenario.pv else Meter(),
+    )
+    if not twins:
+        return parts
+    names: dict[str, SeriesName] = {
+        "load": "base_load",
+        "pv": "pv",
+        "temperature": "outdoor_c",
+        "space": "space_heating",
+        "water": "hot_water",
+    }
+    forecasts = {name: scenario.series(key) for name, key in names.items()}
+    solver = replace(parts.solver, every_s=_BUILDING_EVERY_S)
+    return replace(parts, solver=solver, plant=twins.plant, devices=twins.devices, forecasts=forecasts)
+
+
+def _site(scenario: Scenario, jobs: list[Job]) -> Site:
+    machine = Machine(kind="washer", programs=("any",))
+    return Site(
+        "replay",
+        "Replay",
+        scenario.timezone,
+        scenario.currency,
+        {name: machine for job in jobs for name in job.choices},
+        scenario.programs,
+        scenario.tariff,
+        Rules(opening_hours=scenario.opening_hours),
+        # These residents come whenever the plan wants them, so no start is held for having been announced.
+        Preferences(objective=scenario.objective, co2_weight=scenario.co2_weight, move_threshold_kwh=0),
+        scenario.fuse_kw,
+        scenario.kinded_limits(),
+        scenario.incentives,
+        simulated=True,
+        slots=Grid(scenario.start, 0, scenario.grid.slot_s),
+    )
+
+
+def _jobs(scenario: Scenario) -> list[Job]:
+    """Each with `created_at` as the slot in which the controller hears of it, leaders first."""
+    grid, runs = scenario.grid, {run.id: run for run in scenario.runs}
+    layout = Layout(scenario.problem())
+    heard: dict[str, Instant] = {}
+    jobs = []
+    for name in [*layout.started, *(item.task.id for item in layout.items)]:
+        run, task = runs[name], layout.problem.by_id[name]
+        earliest = grid.time(task.earliest)
+        times = [grid.start, run.known_at or 0, earliest - _NOTICE_S]
+        heard[name] = grid.start if task.started else max(times + [heard[leader] for leader in run.after])
+        job = Job(
+            name,
+            run.machine[0],
+            PROGRAM_JOIN.join(run.program),
+            scenario.program(run),
+            State.RUNNING if task.started else State.RESERVED,
+            "replay",
+            created_at=grid.time(grid.ceil(heard[name])),
+            earliest=earliest,
+            deadline=grid.time(task.deadline),
+            choices=run.machine,
+            after=run.after,
+            min_gap_s=run.min_gap_minutes * MINUTE,
+            max_gap_s=None if run.max_gap_minutes is None else run.max_gap_minutes * MINUTE,
+            priority=run.priority,
+            started_at=earliest if task.started else None,
+        )
+        jobs.append(replace(job, profile=job.profile if job.profile.phases else _in_whole_slots(job, grid)))
+    return jobs
+
+
+def _in_whole_slots(job: Job, grid: Grid) -> Program:
+    """As the scenario counts it, so that gaps and deadlines mean the same on both sides."""
+    return Program(step_minutes=grid.slot_s // MINUTE, kw=tuple(job.profile.profile(grid.slot_s).tolist()))
+
+
+def _metered_kw(scenario: Scenario) -> dict[Instant, float]:
+    metered = scenario.series("metered")
+    first = min([scenario.start, *metered.starts[:1].tolist()]) // SLOT * SLOT
+    grid = Grid(first, (scenario.start - first) // SLOT)
+    return dict(zip(grid.times().tolist(), mean_kw(metered, grid).tolist(), strict=True))
+
+
+def _history(past: Mapping[str, Series], end: Instant) -> Changes:
+    """As if the controller had metered it."""
+    first = int(past["load"].starts[0]) // SLOT * SLOT
+    grid = Grid(first, (end - first) // SLOT)
+    times = grid.times().tolist()
+    load_kw, pv_kw = (mean_kw(past.get(name, Series.of()), grid) for name in ("load", "pv"))
+    return Changes(
+        load_kw=dict(zip(times, np.maximum(load_kw - pv_kw, 0).tolist(), strict=True)),
+        other_kw=dict(zip(times, load_kw.tolist(), strict=True)),
+        flows_kw={(time, PV): -kw for time, kw in zip(times, pv_kw.tolist(), strict=True) if "pv" in past},
+    )

@@ -1,0 +1,1 @@
+"""A month of a real room, and reports in HTML."""

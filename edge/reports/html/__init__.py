@@ -1,0 +1,141 @@
+"""One self-contained page that a board member understands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+
+from edge.domain.site import Preferences
+from edge.domain.time import DAY, HOUR, local
+from edge.files import write_text
+from edge.planning.comparison import foresight, unplanned
+from edge.planning.planner import make_plan
+from edge.planning.problem import Plan, Problem
+from edge.planning.solve import Effort
+from edge.reports.html import figures
+from edge.reports.html.charts import Chart
+from edge.reports.html.flows import colours, flows_of, is_building
+
+_MOST_JOBS_ON_FRONT = 40
+_FRONT_EFFORT = Effort(seconds=600, moves_per_job=15, sweeps=3, nodes=0)
+_PAGES = jinja2.Environment(loader=jinja2.PackageLoader(__name__, "."), autoescape=True)
+
+
+def draw(chart: Chart, label: str) -> Markup:
+    return Markup(_PAGES.get_template("chart.html").render(chart=chart, label=label))
+
+
+def write_report(
+    path: Path,
+    *,
+    title: str,
+    currency: str,
+    problem: Problem,
+    controlled: Plan,
+    preferences: Preferences,
+    with_foresight: bool,
+    remarks: Sequence[str] = (),
+) -> None:
+    """Works out what `controlled` is measured against, and writes the page."""
+    best = foresight(problem, preferences, controlled) if with_foresight else None
+    Report(title, currency, problem, unplanned(problem), controlled, best, remarks).write(path)
+
+
+@dataclass(frozen=True)
+class Report:
+    """For a caller that has its own plans to compare, such as the ledger's."""
+
+    title: str
+    currency: str
+    problem: Problem
+    unplanned: Plan
+    controlled: Plan
+    foresight: Plan | None = None
+    remarks: Sequence[str] = ()
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.html())
+
+    def html(self) -> str:
+        problem, grid = self.problem, self.problem.grid
+        plans = {"unplanned": self.unplanned, "controlled": self.controlled}
+        if self.foresight:
+            plans["foresight"] = self.foresight
+        busiest, long = figures.busiest_days(problem, self.unplanned), grid.end - grid.start > 2 * DAY
+        days = figures.tasks_by_day(problem)
+        delays_s = [self.controlled.start(task.id) - self.unplanned.start(task.id) for task in problem.tasks]
+        waits_hours = np.maximum(delays_s or [0], 0) / HOUR
+        front = self._front(busiest)
+        return _PAGES.get_template("report.html").render(
+            report=self,
+            draw=draw,
+            building=self._building(plans, busiest, long) if is_building(problem, self.controlled) else None,
+            plans=plans,
+            peaks_kw=[figures.peak_kw(problem, plan) for plan in plans.values()],
+            mean_minutes=figures.mean_minutes(problem),
+            short_span=figures.short_span_remark(problem),
+            local=lambda instant: local(instant, problem.zone),
+            span=[local(time, problem.zone) for time in (grid.start, grid.end - (1 if long else 0))],
+            has_co2=bool(problem.rates.kg_per_kwh.any()),
+            whole=figures.load_chart(problem, plans, (grid.start, grid.end)) if long else None,
+            daily=figures.daily_peaks_chart(problem, plans) if long else None,
+            day=local(busiest[0], problem.zone) if long else None,
+            load=figures.load_chart(problem, plans, busiest),
+            price=figures.price_chart(problem, busiest),
+            jobs={day: figures.jobs_chart(problem, self.controlled, tasks) for day, tasks in days.items()},
+            all_jobs=figures.all_jobs_chart(problem, self.controlled, days) if long and days else None,
+            waits=figures.waits_chart(waits_hours),
+            mean_wait_hours=float(waits_hours.mean()),
+            longest_wait_hours=float(waits_hours.max()),
+            front=front,
+            most_jobs_on_front=_MOST_JOBS_ON_FRONT,
+            front_chart=figures.front_chart(front.pareto, front.bill) if front and front.pareto[1:] else None,
+        )
+
+    def _building(self, plans: figures.Plans, busiest: figures.Span, long: bool) -> dict[str, object]:
+        problem, grid, flows = self.problem, self.problem.grid, flows_of(self.problem, self.controlled)
+        return {
+            "evenness": [figures.evenness(problem, plan) for plan in plans.values()],
+            "colours": colours(flows),
+            "kwh": {
+                label: [float(np.maximum(sign * kw, 0).sum()) * grid.slot_hours for sign in (1, -1)]
+                for label, kw in flows.items()
+            },
+            "whole": figures.power_chart(problem, flows, (grid.start, grid.end)) if long else None,
+            "day": figures.power_chart(problem, flows, busiest),
+            "level": figures.level_chart(problem, self.controlled, busiest),
+        }
+
+    def _front(self, span: figures.Span) -> Plan | None:
+        """With only the jobs of that span free to move, and the others and the devices as they ran."""
+        problem, plan = self.problem, self.controlled
+        if plan.pareto or not problem.rates.kg_per_kwh.any():
+            return plan if plan.pareto else None
+        inside = [
+            task.id for task in problem.tasks if not task.started and span[0] <= plan.start(task.id) < span[1]
+        ]
+        free = set(inside[:_MOST_JOBS_ON_FRONT])
+        # A step that stays must still come after the one that it follows, so that one stays too.
+        while held := free & {name for task in problem.tasks if task.id not in free for name in task.after}:
+            free -= held
+        tasks = tuple(
+            task
+            if task.id in free
+            else replace(task, machines=(ran.machine,), shape=ran.shape, earliest=ran.start, started=True)
+            for task in problem.tasks
+            for ran in [plan.placements[task.id]]
+        )
+        fixed_kw = problem.net_kw({}, setpoints=plan.setpoints)
+        alone = replace(problem, tasks=tasks, fixed_kw=fixed_kw, assets=(), heat=None, export_limit_kw=None)
+        front = make_plan(alone, Preferences(objective="balanced"), _FRONT_EFFORT)
+        if not problem.assets:
+            return front
+        other_kg = plan.bill.emission_kg - problem.rates.bill(figures.meter_kw(problem, plan)).emission_kg
+        chosen, *points = (
+            replace(bill, other_cost=plan.bill.other_cost, emission_kg=bill.emission_kg + other_kg)
+            for bill in (front.bill, *front.pareto)
+        )
+        return replace(front, bill=chosen, pareto=tuple(points))

@@ -1,0 +1,82 @@
+"""A building's power by where it comes from and where it goes, for the reports and the caretaker."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from edge.domain.series import Series
+from edge.domain.time import HOUR, Floats, Grid, Ints
+from edge.planning.assets.battery import BatteryAsset
+from edge.planning.assets.chp import ChpAsset
+from edge.planning.assets.ev import Car
+from edge.planning.assets.heat_pump import HeatPumpAsset
+from edge.planning.building import PV
+from edge.planning.problem import Plan, Problem
+from edge.reports.html.charts import Chart, value_chart
+
+# By label, in the order of the stack. Power is positive when drawn, and together they are the meter's.
+Flows: TypeAlias = Mapping[str, Floats]
+
+OTHER, HEAT, LAUNDRY, CARS, BATTERY, PANELS = "Other", "Heat pump", "Laundry", "Cars", "Battery", "Panels"
+GENERATOR = "Generator"
+COLOURS = {
+    OTHER: "#b4bfbd",
+    HEAT: "#d9785f",
+    LAUNDRY: "#254f8f",
+    CARS: "#a88bd0",
+    BATTERY: "#3aa58f",
+    PANELS: "#f0bd3c",
+    GENERATOR: "#8c6d46",
+}
+_DEVICE_COLOURS = ("#3aa58f", "#a88bd0", "#d9785f", "#6fb1de", "#8c6d46")
+_KINDS = {HeatPumpAsset: HEAT, Car: CARS, BatteryAsset: BATTERY, ChpAsset: GENERATOR}
+
+
+def is_building(problem: Problem, plan: Plan) -> bool:
+    return bool(plan.setpoints) or (problem.pv_kw is not None and bool(problem.pv_kw.any()))
+
+
+def flows_of(problem: Problem, plan: Plan) -> Flows:
+    """Setpoints of no asset are what a device was measured to draw, as a part of the fixed load."""
+    nothing, uses = np.zeros(problem.grid.slots), problem.uses(plan.setpoints)
+    pv_kw = nothing if problem.pv_kw is None else problem.pv_kw
+    measured = {name: kw for name, kw in plan.setpoints.items() if name not in uses}
+    flows = dict.fromkeys(COLOURS, nothing) | {
+        OTHER: problem.fixed_kw + pv_kw - sum(measured.values()),
+        LAUNDRY: problem.net_kw(plan.placements)[: len(nothing)] - problem.fixed_kw,
+        PANELS: -pv_kw,
+    }
+    for asset in problem.assets:
+        label = PANELS if asset.id == PV else _KINDS.get(type(asset), asset.id)
+        flows[label] = flows.get(label, nothing) + uses[asset.id].power_kw
+    for rank, name in enumerate(sorted(measured, key=lambda name: -np.abs(measured[name]).sum())):
+        label = name if rank < len(_DEVICE_COLOURS) - 1 else "More devices"
+        flows[label] = flows.get(label, nothing) + measured[name]
+    return {label: kw for label, kw in flows.items() if np.abs(kw).max() > 1e-6}
+
+
+def colours(flows: Flows) -> dict[str, str]:
+    own = [label for label in flows if label not in COLOURS]
+    known = COLOURS | {label: _DEVICE_COLOURS[n % len(_DEVICE_COLOURS)] for n, label in enumerate(own)}
+    return {label: known[label] for label in flows}
+
+
+def flows_chart(flows: Flows, grid: Grid, edges: Ints, at_least_kw: float = 0) -> Chart:
+    """Means between the edges: what is drawn is stacked above zero, and what is given below."""
+
+    def means(kw: Floats) -> Floats:
+        return Series.regular(grid.start, grid.slot_s, kw).totals(edges) * HOUR / np.diff(edges)
+
+    nothing = np.zeros(grid.slots)
+    drawn, given = (
+        np.cumsum([means(side(kw, 0)) for kw in (nothing, *flows.values())], axis=0)
+        for side in (np.maximum, np.minimum)
+    )
+    chart = value_chart((edges[0], edges[-1]), given.min(), max(drawn.max(), at_least_kw), 260)
+    for stack in (drawn, given):
+        for row, (label, colour) in enumerate(colours(flows).items()):
+            if (stack[row] != stack[row + 1]).any():
+                chart.band(colour, edges.astype(float), stack[row], stack[row + 1], label)
+    chart.steps("line meter", edges.astype(float), drawn[-1] + given[-1])
+    return chart
