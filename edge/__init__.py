@@ -1,1 +1,5 @@
 """The controller of a shared laundry room."""
+
+from edge import former_names
+
+former_names.install()

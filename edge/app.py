@@ -14,8 +14,8 @@ from edge.config import Config
 from edge.config.sections import MessageSettings, PlannerSettings, WebSettings
 from edge.control.background import in_thread
 from edge.control.clock import SystemClock
-from edge.control.command_queue import Desk
-from edge.control.controller import Controller, Parts
+from edge.control.command_queue import CommandQueue
+from edge.control.controller import Controller, Dependencies
 from edge.control.inputs.load_history import Meter
 from edge.control.inputs.meter import BillingMeter
 from edge.control.scheduling.scheduler import Solver
@@ -68,7 +68,7 @@ def _run_once(config: Config) -> bool:
         if config.meter:
             source = stack.enter_context(closing(open_meter(config.meter, link, clock.monotonic)))
             meter = BillingMeter(source, config.meter.max_kw, clock)
-        parts = Parts(
+        dependencies = Dependencies(
             clock,
             config.wirings,
             partial(open_box, config.wirings, link, site.id, clock.monotonic),
@@ -87,10 +87,14 @@ def _run_once(config: Config) -> bool:
             quick_plans=in_thread,
         )
         doors = Doors(config.web, config.messages, bool(config.mqtt and config.mqtt.home_assistant))
-        return serve(site, store, parts, doors, lambda desk: desk.wait(1 - time.time() % 1))
+        return serve(
+            site, store, dependencies, doors, lambda command_queue: command_queue.wait(1 - time.time() % 1)
+        )
 
 
-def serve(site: Site, store: Store, parts: Parts, doors: Doors, pause: Callable[[Desk], None]) -> bool:
+def serve(
+    site: Site, store: Store, dependencies: Dependencies, doors: Doors, pause: Callable[[CommandQueue], None]
+) -> bool:
     """Ticks until SIGTERM or Ctrl-C, calling `pause` between ticks, or gives True for a damaged database."""
     stop, watchdog = stop_signal(), Watchdog()
     repair_from_s = time.monotonic() + _LEAST_UPTIME_S
@@ -98,17 +102,19 @@ def serve(site: Site, store: Store, parts: Parts, doors: Doors, pause: Callable[
     token = messages.ntfy_token.get_secret_value() if messages.ntfy_token else None
     ntfy = Ntfy(messages.ntfy, token) if messages.ntfy else None
     channels = [ntfy, Webhook(messages.webhook) if messages.webhook else None]
-    with closing(Controller(site, store, parts)) as controller:
-        desk = controller.desk
+    with closing(Controller(site, store, dependencies)) as controller:
+        command_queue = controller.command_queue
         followers = [_housekeeper(store.path)]
         followers += [Messenger(one, controller.jobs_at_start, time.sleep).update for one in channels if one]
         controller.tick()
-        if parts.link:
-            followers.append(Gateway(parts.link, desk, doors.home_assistant).update)
-            parts.link.open()
+        if dependencies.link:
+            followers.append(Gateway(dependencies.link, command_queue, doors.home_assistant).update)
+            dependencies.link.open()
         password = Password(store.path.parent) if store.path else None
         reader = partial(Store, store.path, read_only=True)
-        with serving(Backend(desk, reader, doors.press, password, web.lan_url, ntfy), web.port) as url:
+        with serving(
+            Backend(command_queue, reader, doors.press, password, web.lan_url, ntfy), web.port
+        ) as url:
             if web.lan_url:
                 log.info("Phones are served at %s", web.lan_url)
             log.info("%s is ready at %s", site.name, url)
@@ -117,12 +123,16 @@ def serve(site: Site, store: Store, parts: Parts, doors: Doors, pause: Callable[
             while not stop.is_set():
                 watchdog.feed()
                 for follow in followers:
-                    _guarded(follow, desk.snapshot)
-                pause(desk)
+                    _guarded(follow, command_queue.snapshot)
+                pause(command_queue)
                 controller.tick()
                 if plan is not (plan := controller.scheduler.plan):
                     runtime.give_back_memory()
-                if store.is_damaged and desk.snapshot.safe_to_restart and time.monotonic() > repair_from_s:
+                if (
+                    store.is_damaged
+                    and command_queue.snapshot.safe_to_restart
+                    and time.monotonic() > repair_from_s
+                ):
                     return not stop.is_set()
     return False
 

@@ -7,6 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from firmware_bridge.drivers import DRIVERS, Driver
+
 Pin = Annotated[int, Field(ge=2, le=27, strict=True)]  # BCM numbers; 0 and 1 belong to the HAT's EEPROM
 Id = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 Topic = Annotated[str, Field(pattern=r"^[^#+\x00-\x1f]{1,200}$")]
@@ -53,6 +55,11 @@ class Wiring(Settings):
     accept_dryer_fire_risk: bool = False
     confirm_seconds: int | None = Field(default=None, ge=1, le=3600)
     quiet_seconds: int = Field(default=30, ge=0, le=3600)
+
+    @property
+    def policy(self) -> Driver:
+        """What the driver does."""
+        return DRIVERS[self.driver]
 
     @property
     def pins(self) -> dict[str, int]:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from edge.control.background import at_once
 from edge.control.commands import Request, Wish
-from edge.control.controller import Controller, Parts
+from edge.control.controller import Controller, Dependencies
 from edge.control.inputs.load_history import Meter
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.job import UNDER_WAY, Job, State
@@ -75,12 +75,12 @@ class Prices:
 class Rig:
     """Times are instants, dates with a time, or "18:00" for the next time that the wall clock shows it.
 
-    `desk.send` ticks the loop itself, so a web client can call it with no second thread.
+    `command_queue.send` ticks the loop itself, so a web client can call it with no second thread.
     """
 
     def __init__(
         self, folder, now="2026-01-15 08:00", prices=None, site=site(), wiring=wiring(), solver=SEARCH,  # noqa: B008
-        beside=at_once, co2=None, meter=None, more_box=None, building=None,
+        executor=at_once, co2=None, meter=None, more_box=None, building=None,
     ):  # fmt: skip
         self.path, self.site, self.clock = folder / "laundry.db", site, ManualClock(at(now))
         flat = Series.regular(day_start(self.now, ZONE), DAY, [1.0] * 9)
@@ -93,8 +93,8 @@ class Rig:
             return MixedBox(wirings, [box, more_box(wirings, self.clock)]) if more_box else box
 
         feeds = {"prices": [self.prices]} | ({"co2": [Prices(co2)]} if co2 else {})
-        self.parts = Parts(
-            self.clock, wirings, open_box, feeds, solver, beside, meter(self) if meter else Meter()
+        self.parts = Dependencies(
+            self.clock, wirings, open_box, feeds, solver, executor, meter(self) if meter else Meter()
         )
         if building:
             self.parts = replace(self.parts, **building(self.clock.now))
@@ -105,12 +105,12 @@ class Rig:
         return self.clock.now()
 
     @property
-    def desk(self):
-        return self.controller.desk
+    def command_queue(self):
+        return self.controller.command_queue
 
     @property
     def snapshot(self):
-        return self.desk.snapshot
+        return self.command_queue.snapshot
 
     @property
     def notices(self):
@@ -141,7 +141,7 @@ class Rig:
             self.tick()
 
     def send(self, command):
-        reply = self.desk.submit(command)
+        reply = self.command_queue.submit(command)
         self.tick()
         return reply.result(0)
 
@@ -167,7 +167,7 @@ class Rig:
         return [event for event in self.store.events_since(0) if event.kind == kind]
 
     def restart(self, down_s=0, crash=False):
-        """A crash leaves the pins as they are. `desk` is a new one afterwards."""
+        """A crash leaves the pins as they are. `command_queue` is a new one afterwards."""
         if not crash:
             self.controller.close()
         self.timer.pending.clear()
@@ -183,7 +183,7 @@ class Rig:
     def _open(self):
         self.store = open_store(self.path.parent, self.now)
         self.controller = Controller(self.site, self.store, self.parts)
-        self.desk.send = self.send
+        self.command_queue.send = self.send
         self.tick()
 
     def _run_s(self, machine):

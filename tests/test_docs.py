@@ -75,7 +75,7 @@ def test_each_setting_that_a_page_shows_exists(page):
 
 def test_each_route_is_in_the_manual(tmp_path):
     rig = Rig(tmp_path)
-    routes = surface.routes(create_app(Backend(rig.desk, None)))
+    routes = surface.routes(create_app(Backend(rig.command_queue, None)))
     rig.close()
     for method, rule in routes:
         choices = re.search(r"<any\((.*)\):\w+>", rule)

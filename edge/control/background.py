@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 T = TypeVar("T")
 
 
-class Beside(Protocol):
+class Executor(Protocol):
     def __call__(self, work: Callable[[], T], /) -> Future[T]: ...
 
 

@@ -25,7 +25,7 @@ class SystemClock:
         return Path("/run/systemd/timesync/synchronized").exists()
 
 
-class Timekeeper:
+class ClockMonitor:
     def __init__(self, clock: Clock, last_tick: Instant | None) -> None:
         self._clock = clock
         self._offset_s = clock.now() - clock.monotonic()

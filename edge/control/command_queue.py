@@ -19,7 +19,7 @@ _REPLY_S = 10.0
 _STALLED_S = 15.0
 
 
-class Desk:
+class CommandQueue:
     snapshot: Snapshot
 
     def __init__(self) -> None:

@@ -8,24 +8,24 @@ from contextlib import contextmanager, suppress
 from edge.control.accounting.ledger import Ledger
 from edge.control.accounting.totals import Totals
 from edge.control.building.steering import Building
-from edge.control.clock import Timekeeper
-from edge.control.command_queue import Desk, Reply
+from edge.control.clock import ClockMonitor
+from edge.control.command_queue import CommandQueue, Reply
 from edge.control.commands import Command
-from edge.control.dependencies import Parts
-from edge.control.inputs.feed_cache import Supply
+from edge.control.dependencies import Dependencies
+from edge.control.inputs.feed_cache import FeedCache
 from edge.control.inputs.forecasts import Forecaster
-from edge.control.inputs.load_history import Metering
+from edge.control.inputs.load_history import LoadHistory
 from edge.control.inputs.ripple import follow_contact
-from edge.control.interruptible import Attention, Interrupted
+from edge.control.interruptible import Interrupted, InterruptibleExecutor
 from edge.control.jobs.due import Timetable
-from edge.control.jobs.handlers import Clerk
-from edge.control.machines.learning import Habits
+from edge.control.jobs.handlers import CommandHandlers
+from edge.control.machines.learning import LearntPrograms
 from edge.control.machines.relays import Relays, may_be_running, needs_service
 from edge.control.machines.supervisor import Machines
 from edge.control.scheduling.scheduler import Scheduler
 from edge.control.scheduling.situation import Situation
 from edge.control.snapshot import Notice, Snapshot
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.errors import Refused, Unavailable
 from edge.domain.job import PLANNED, Event, Job
 from edge.domain.series import Series
@@ -34,7 +34,7 @@ from edge.domain.site import CONTACT, Site
 from edge.domain.time import DAY, SLOT, Instant
 from edge.store.store import Store, StoreError
 
-__all__ = ["Controller", "Parts"]
+__all__ = ["Controller", "Dependencies"]
 
 log = logging.getLogger(__name__)
 
@@ -43,30 +43,47 @@ _REPAIR_TOLD_S = 7 * DAY
 
 
 class Controller:
-    def __init__(self, site: Site, store: Store, parts: Parts) -> None:
-        clock, now, last_tick = parts.clock, parts.clock.now(), store.recall("last_tick")
-        self.site, self.desk, self._parts = site, Desk(), parts
-        self._room = room = Room(store, min(now, last_tick or now))
+    def __init__(self, site: Site, store: Store, dependencies: Dependencies) -> None:
+        clock, now, last_tick = dependencies.clock, dependencies.clock.now(), store.recall("last_tick")
+        self.site, self.command_queue, self._dependencies = site, CommandQueue(), dependencies
+        self._room = room = RoomState(store, min(now, last_tick or now))
         self.jobs_at_start = tuple(room.jobs.values())
-        self._time = Timekeeper(clock, last_tick)
-        self._metering = Metering(room, parts.meter, now, last_tick)
-        self._supplies = {
-            signal: Supply(signal, feeds, site, room, clock, parts.beside, self.desk.wake, parts.jitter)
-            for signal, feeds in parts.feeds.items()
+        self._time = ClockMonitor(clock, last_tick)
+        self._load_history = LoadHistory(room, dependencies.meter, now, last_tick)
+        self._feed_caches = {
+            signal: FeedCache(
+                signal,
+                feeds,
+                site,
+                room,
+                clock,
+                dependencies.executor,
+                self.command_queue.wake,
+                dependencies.jitter,
+            )
+            for signal, feeds in dependencies.feeds.items()
         }
         self._outside_commits = store.outside_commits()
-        self._attention = Attention(parts.quick_plans, self.desk, lambda: self._machines.is_pressed())
-        self.scheduler = Scheduler(room, parts.solver, parts.beside, self.desk.wake, self._attention)
-        resume = may_be_running(room, parts.wirings, clock)
+        self._interruptible = InterruptibleExecutor(
+            dependencies.quick_plans, self.command_queue, lambda: self._machines.is_pressed()
+        )
+        self.scheduler = Scheduler(
+            room, dependencies.solver, dependencies.executor, self.command_queue.wake, self._interruptible
+        )
+        resume = may_be_running(room, dependencies.wirings, clock)
         self._repaired: tuple[Instant, str] = store.recall("repaired") or (0, "")
-        self._box = parts.open_box(wake=self.desk.wake, resume=resume)
-        self._habits, self._meter = Habits(site, room), parts.meter
+        self._box = dependencies.open_box(wake=self.command_queue.wake, resume=resume)
+        self._programs, self._meter = LearntPrograms(site, room), dependencies.meter
         self._relays = Relays(room, self._box, clock, resume)
-        self._machines = Machines(self._habits, room, self._box, self._relays, clock)
-        self._building = Building(parts.plant, parts.devices, room, site.slots)
-        self._forecaster = Forecaster(site, store.path, parts.beside, self.desk.wake)
-        self._clerk = Clerk(room, self._machines, self.scheduler, self._attention, self._building)
-        self._advised = frozenset(name for name, one in parts.wirings.items() if one.driver == "advise")
+        self._machines = Machines(self._programs, room, self._box, self._relays, clock)
+        self._building = Building(dependencies.plant, dependencies.devices, room, site.slots)
+        self._forecaster = Forecaster(site, store.path, dependencies.executor, self.command_queue.wake)
+        self._handlers = CommandHandlers(
+            room, self._machines, self.scheduler, self._interruptible, self._building
+        )
+        self._advised = frozenset(
+            name for name, one in dependencies.wirings.items() if one.driver == "advise"
+        )
         self._ledger = Ledger(room, site.zone, now)
         room.unsaved.memory["site"] = _for_reports(site)
         self._timetable = Timetable(room, self._machines, site.rules, clock)
@@ -83,7 +100,7 @@ class Controller:
             self._box.close()
 
     def tick(self) -> None:
-        self._attention.interruptions = 0
+        self._interruptible.interruptions = 0
         while True:
             with suppress(Interrupted):  # A button was pressed while it planned, so it begins again.
                 return self._tick()
@@ -100,10 +117,10 @@ class Controller:
         self._slot_is_new |= self._begin_slot(now)
         if self.site.ripple_kw is not None:
             follow_contact(self._room, self._relays.running(CONTACT), self.site.ripple_kw, now)
-        for supply in self._supplies.values():
-            supply.update(now)
-        if self._parts.makes_forecasts:
-            self._forecaster.update(now, self._metering.history, self._known())
+        for cache in self._feed_caches.values():
+            cache.update(now)
+        if self._dependencies.makes_forecasts:
+            self._forecaster.update(now, self._load_history.history, self._known())
         self._carry_out_commands(now)
         situation = self._situation(now)
         if self._time.trusted:
@@ -124,22 +141,24 @@ class Controller:
             reply.set_result(job)
 
     def _known(self) -> dict[Signal, Series]:
-        return {signal: supply.known for signal, supply in self._supplies.items()}
+        return {signal: cache.known for signal, cache in self._feed_caches.items()}
 
     def _situation(self, now: Instant) -> Situation:
-        site = self._room.orders.applied(self._habits.site)
+        site = self._room.orders.applied(self._programs.site)
         known = self._known()
         return Situation(
             site,
             now,
             known.get("prices", _NOTHING),
             known.get("co2", _NOTHING),
-            self._metering.history,
-            self._building.state if self._parts.devices or self._parts.plant.month_ahead else None,
+            self._load_history.history,
+            self._building.state
+            if self._dependencies.devices or self._dependencies.plant.month_ahead
+            else None,
             {
                 "temperature": known.get("temperature", _NOTHING),
                 **self._forecaster.series,
-                **self._parts.forecasts,
+                **self._dependencies.forecasts,
             },
             self.scheduler.defended_kw(now),
             self._forecaster.errors,
@@ -148,11 +167,11 @@ class Controller:
     def _publish(self, situation: Situation) -> None:
         jobs, faults = tuple(self._room.jobs.values()), tuple(self._faults())
         plan = self.scheduler.plan if self._room.in_state(PLANNED) or self._building.state.readings else None
-        feeds = tuple(supply.health for supply in self._supplies.values())
+        feeds = tuple(cache.health for cache in self._feed_caches.values())
         totals = Totals(situation, self._meter.now_kw(), self._ledger.month_saved, self._ledger.energy_kwh)
         wirings, now = self._box.wirings, situation.now
         needed = any(needs_service(job, wirings[job.machine], now) for job in jobs if job.machine in wirings)
-        self.desk.publish(
+        self.command_queue.publish(
             Snapshot(
                 situation,
                 jobs,
@@ -163,7 +182,7 @@ class Controller:
                 self._room.orders,
                 totals,
                 not needed,
-                self._forecaster.summary if self._parts.makes_forecasts else "",
+                self._forecaster.summary if self._dependencies.makes_forecasts else "",
             )
         )
 
@@ -173,8 +192,8 @@ class Controller:
             self._room.record(Event(now, "clock", detail=f"was set by {jump_s:+d} s"))
             self._machines.clock_jumped(jump_s)
             with suppress(StoreError):
-                for supply in self._supplies.values():
-                    supply.reset(now)
+                for cache in self._feed_caches.values():
+                    cache.reset(now)
             self._room.news = True
         return now
 
@@ -185,7 +204,7 @@ class Controller:
         self._notice_imports(now)
         drawn_kw = self._building.close_slots()
         if self._time.trusted:
-            self._metering.close_slots(now, drawn_kw)
+            self._load_history.close_slots(now, drawn_kw)
             # What the meter shows now may be a reason for a start that is due to wait.
             self._room.news |= self._meter.now_kw() is not None and bool(self._timetable.due(now + SLOT - 1))
             self._room.forget_old(now)
@@ -195,18 +214,18 @@ class Controller:
     def _notice_imports(self, now: Instant) -> None:
         with suppress(StoreError):
             if (commits := self._room.store.outside_commits()) != self._outside_commits:
-                for supply in self._supplies.values():
-                    supply.reload(now)
-                self._metering.reload(now)
+                for cache in self._feed_caches.values():
+                    cache.reload(now)
+                self._load_history.reload(now)
                 self._outside_commits, self._room.news = commits, True
 
     def _carry_out_commands(self, now: Instant) -> None:
-        self._commands.extend(self.desk.take())
+        self._commands.extend(self.command_queue.take())
         while self._commands:
             command, reply = self._commands[0]
             try:
                 with self._commit_then_act(now):
-                    job = self._clerk.carry_out(command, self._situation(now), self._time.trusted)
+                    job = self._handlers.carry_out(command, self._situation(now), self._time.trusted)
             except Refused as refusal:
                 reply.set_exception(refusal)
             except Exception:
@@ -237,7 +256,7 @@ class Controller:
                     self._machines.start(job, now, "the plan")
             except Unavailable:
                 return
-            self.desk.wake()
+            self.command_queue.wake()
 
     def _save(self) -> None:
         try:
@@ -257,17 +276,19 @@ class Controller:
             yield Notice("clock", "The clock has gone backwards. Timed starts wait until it is set.")
         if self._disk_error:
             yield Notice("disk", self._disk_error)
-        yield from (Notice("feed", error) for one in self._supplies.values() for error in one.health.errors)
+        yield from (
+            Notice("feed", error) for one in self._feed_caches.values() for error in one.health.errors
+        )
         if self.scheduler.trouble:
             yield Notice("solver", self.scheduler.trouble)
         yield from (Notice("wiring", fault) for fault in self._machines.troubles())
-        if abs(self._parts.clock.now() - self._repaired[0]) < _REPAIR_TOLD_S:
+        if abs(self._dependencies.clock.now() - self._repaired[0]) < _REPAIR_TOLD_S:
             yield Notice("database", self._repaired[1])
         yield from (Notice("device", fault) for fault in self._building.faults())
         if self._meter.fault:
             yield Notice("meter", self._meter.fault)
-        if self._parts.link and self._parts.link.fault:
-            yield Notice("broker", self._parts.link.fault)
+        if self._dependencies.link and self._dependencies.link.fault:
+            yield Notice("broker", self._dependencies.link.fault)
 
 
 def _for_reports(site: Site) -> dict[str, object]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from edge.control.background import Beside, at_once
+from edge.control.background import Executor, at_once
 from edge.control.building.equipment import Plant
 from edge.control.inputs.load_history import Meter
 from edge.control.scheduling.scheduler import Solver
@@ -22,7 +22,7 @@ class OpenBox(Protocol):
 
 
 @dataclass(frozen=True)
-class Parts:
+class Dependencies:
     """What differs between a real site, the demo and a replay."""
 
     clock: Clock
@@ -30,7 +30,7 @@ class Parts:
     open_box: OpenBox
     feeds: Mapping[Signal, Sequence[Feed]]
     solver: Solver = field(default_factory=Solver)
-    beside: Beside = at_once
+    executor: Executor = at_once
     meter: Meter = field(default_factory=Meter)
     jitter: Callable[[], float] = float
     link: Link | None = None
@@ -38,4 +38,4 @@ class Parts:
     devices: Mapping[str, Device] = field(default_factory=dict)
     forecasts: Mapping[str, Series] = field(default_factory=dict)  # Given ones, in place of those it makes.
     makes_forecasts: bool = False
-    quick_plans: Beside = at_once  # Where those are made that the loop waits for.
+    quick_plans: Executor = at_once  # Where those are made that the loop waits for.

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from edge.control.background import Beside
-from edge.control.command_queue import Desk
+from edge.control.background import Executor
+from edge.control.command_queue import CommandQueue
 
 T = TypeVar("T")
 
@@ -16,20 +16,22 @@ class Interrupted(BaseException):
     """Not an `Exception`, so that it passes the handlers that keep faults from the loop."""
 
 
-class Attention:
-    def __init__(self, beside: Beside, desk: Desk, is_pressed: Callable[[], bool]) -> None:
-        self._beside, self._desk, self._is_pressed = beside, desk, is_pressed
+class InterruptibleExecutor:
+    def __init__(
+        self, executor: Executor, command_queue: CommandQueue, is_pressed: Callable[[], bool]
+    ) -> None:
+        self._executor, self._command_queue, self._is_pressed = executor, command_queue, is_pressed
         self.interruptions = 0
 
     def __call__(self, work: Callable[[], T], /) -> T:
         """`work` must change nothing, since it may be left to end unheeded."""
-        future = self._beside(work)
+        future = self._executor(work)
         if not future.done():
-            future.add_done_callback(lambda _: self._desk.wake())
+            future.add_done_callback(lambda _: self._command_queue.wake())
             while not future.done():
                 if self.interruptions < _MOST_IN_A_TICK and self._is_pressed():
                     self.interruptions += 1
                     raise Interrupted
-                self._desk.wait(1)
-            self._desk.wake()  # Others may have rung meanwhile.
+                self._command_queue.wait(1)
+            self._command_queue.wake()  # Others may have rung meanwhile.
         return future.result()

@@ -18,7 +18,7 @@ _FAILED_STAYS_S = 12 * HOUR
 _NOT_IN_DRUM = {Reason.NEVER_LOADED, Reason.WITHDRAWN, Reason.LEADER_CANCELLED, Reason.OUT_OF_ORDER}
 
 
-class Room:
+class RoomState:
     """Holds the open jobs, and those that ended within a day, await the ledger or lead one of these."""
 
     def __init__(self, store: Store, now: Instant) -> None:

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge.control.building.equipment import HeatDemand, Panels, Plant
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
-from edge.control.controller import Parts
+from edge.control.controller import Dependencies
 from edge.control.inputs.load_history import Meter
 from edge.domain.calendar import Calendar
 from edge.domain.job import Job
@@ -82,7 +82,7 @@ class SimulatedBuilding(Meter):
         if not store.flows_kw(now() - 7 * DAY, now()):
             store.commit(_last_week(now(), site.zone))
 
-    def joined_to(self, parts: Parts) -> Parts:
+    def joined_to(self, parts: Dependencies) -> Dependencies:
         plant = Plant(
             {"battery": _BATTERY},
             dict.fromkeys(self._chargers, _CHARGER),
@@ -94,14 +94,16 @@ class SimulatedBuilding(Meter):
         )
         return replace(parts, meter=self, plant=plant, devices=self._devices)
 
-    def step(self, desk: Desk) -> None:
-        self._jobs = desk.snapshot.jobs
+    def step(self, command_queue: CommandQueue) -> None:
+        self._jobs = command_queue.snapshot.jobs
         # The visitor's car always turns out to have room for what is asked.
-        if (wish := desk.snapshot.orders.charges.get(_VISITORS)) and wish.arrival != self._visitors_arrival:
+        if (
+            wish := command_queue.snapshot.orders.charges.get(_VISITORS)
+        ) and wish.arrival != self._visitors_arrival:
             self._visitors_arrival = wish.arrival
             self._chargers[_VISITORS].plug_in(wish.room_kwh - wish.given_kwh)
         if self._clock.now() >= self._driver_moves:
-            self._move_driver(desk, self._clock.now())
+            self._move_driver(command_queue, self._clock.now())
 
     def now_kw(self) -> float:
         moment = Grid(self._clock.now(), 1, 1)
@@ -112,7 +114,7 @@ class SimulatedBuilding(Meter):
     def mean_kw(self, grid: Grid, own_kw: Floats) -> Floats:
         return own_kw + _base_kw(grid.times(), self._site.zone)
 
-    def _move_driver(self, desk: Desk, now: Instant) -> None:
+    def _move_driver(self, command_queue: CommandQueue, now: Instant) -> None:
         charger, zone, between = self._chargers[_DRIVERS], self._site.zone, self._random.randint
         if charger.room_kwh is not None:
             charger.unplug()
@@ -123,7 +125,9 @@ class SimulatedBuilding(Meter):
                 morning if local(now, zone).hour >= 14 else (now // HOUR + between(6, 8)) * HOUR
             )
             charger.plug_in(kwh + 10)
-            desk.submit(Charge(charger=_DRIVERS, departure=self._driver_moves, kwh=kwh, room_kwh=kwh + 10))
+            command_queue.submit(
+                Charge(charger=_DRIVERS, departure=self._driver_moves, kwh=kwh, room_kwh=kwh + 10)
+            )
 
     def _at(self, values: Callable[[Ints, ZoneInfo], Floats]) -> Callable[[Instant], float]:
         return lambda time: float(values(np.array([time]), self._site.zone)[0])

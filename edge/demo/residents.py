@@ -2,7 +2,7 @@
 
 import random
 
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.commands import Load, Request, Wish
 from edge.control.snapshot import Snapshot
 from edge.domain.job import State
@@ -19,8 +19,8 @@ class Residents:
         self._random = random.Random(seed)
         self._last: Instant | None = None
 
-    def step(self, desk: Desk) -> None:
-        snapshot = desk.snapshot
+    def step(self, command_queue: CommandQueue) -> None:
+        snapshot = command_queue.snapshot
         now, first_visit = snapshot.now, self._last is None
         if self._last is not None and now - self._last < MINUTE:
             return
@@ -34,12 +34,12 @@ class Residents:
         # The first free washer is left for whoever is trying the demo.
         for washer in free[1:][:20]:
             if self._random.random() < chance:
-                desk.submit(Request(self._wish(washer, snapshot), ORIGIN))
+                command_queue.submit(Request(self._wish(washer, snapshot), ORIGIN))
         for job in snapshot.jobs:
             if job.origin == ORIGIN and job.state is State.RESERVED:
                 leader = snapshot.job(job.after[0])
                 if leader and leader.finished_at and now - leader.finished_at >= 5 * MINUTE:
-                    desk.submit(Load(job.id))
+                    command_queue.submit(Load(job.id))
 
     def _wish(self, washer: str, snapshot: Snapshot) -> Wish:
         site, choose = snapshot.site, self._random.choice

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 from edge.app import Doors, linked, own_store, serve, solver_process
 from edge.config.sections import PlannerSettings, WebSettings
 from edge.control.background import in_thread
-from edge.control.command_queue import Desk
-from edge.control.controller import Parts
+from edge.control.command_queue import CommandQueue
+from edge.control.controller import Dependencies
 from edge.demo.building import SimulatedBuilding, as_building
 from edge.demo.residents import Residents
 from edge.domain.examples import DRYINGS, WASHES
@@ -49,9 +49,9 @@ class Pace:
         self._clock, self._speed = clock, speed
         self._owed_s, self._paid_at = 0.0, time.monotonic()
 
-    def step(self, desk: Desk) -> None:
+    def step(self, command_queue: CommandQueue) -> None:
         to_minute_s = MINUTE - self._clock.now() % MINUTE
-        desk.wait(min(max(to_minute_s - self._owed_s, 0) / self._speed, 0.25))
+        command_queue.wait(min(max(to_minute_s - self._owed_s, 0) / self._speed, 0.25))
         now = time.monotonic()
         self._owed_s = min(self._owed_s + (now - self._paid_at) * self._speed, self._speed + MINUTE)
         seconds, self._paid_at = min(int(self._owed_s), to_minute_s), now
@@ -81,7 +81,7 @@ def run_demo(
         )
         clock.time = _resumed_at(store, room) or (int(file.series.starts[0]) if file else int(time.time()))
         feed: Feed = DayAhead("generated", GeneratedPrices(ZONE), clock, ZONE)
-        parts = Parts(
+        dependencies = Dependencies(
             clock,
             wirings,
             room.open_box,
@@ -97,16 +97,20 @@ def run_demo(
         building = SimulatedBuilding(site, store, clock, with_residents) if with_building else None
         pace, residents = Pace(clock, speed), Residents(clock.now())
 
-        def pause(desk: Desk) -> None:
+        def pause(command_queue: CommandQueue) -> None:
             if with_residents:
-                residents.step(desk)
+                residents.step(command_queue)
             if building:
-                building.step(desk)
-            pace.step(desk)
+                building.step(command_queue)
+            pace.step(command_queue)
             room.step()
 
         serve(
-            site, store, building.joined_to(parts) if building else parts, Doors(web, press=room.press), pause
+            site,
+            store,
+            building.joined_to(dependencies) if building else dependencies,
+            Doors(web, press=room.press),
+            pause,
         )
 
 

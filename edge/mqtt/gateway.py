@@ -3,7 +3,7 @@
 import json
 from collections import deque
 
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.snapshot import Snapshot
 from edge.mqtt.home_assistant import discovery, discovery_topic
 from edge.mqtt.inbox import Inbox
@@ -14,15 +14,15 @@ from firmware_bridge.broker import Link, Message
 class Gateway:
     """Made after the first tick. The link may be connected by then, or not."""
 
-    def __init__(self, link: Link, desk: Desk, home_assistant: bool) -> None:
-        site = desk.snapshot.site
+    def __init__(self, link: Link, command_queue: CommandQueue, home_assistant: bool) -> None:
+        site = command_queue.snapshot.site
         root = f"laundry/{site.id}"
-        self._link, self._desk, self._topics = link, desk, Topics(root)
+        self._link, self._command_queue, self._topics = link, command_queue, Topics(root)
         self._discovery = discovery(site, root) if home_assistant else {}
         self._sent: dict[str, object] = {}
         self._found: deque[str] = deque(maxlen=1000)
         self._reconnected = False
-        Inbox(link, desk, root)
+        Inbox(link, command_queue, root)
         link.on_connect(self._connected)
         for own in (f"{root}/machines/+/status", f"{root}/machines/+/schedule", discovery_topic(site, "+")):
             link.subscribe(own, self._heard_own)
@@ -43,7 +43,7 @@ class Gateway:
 
     def _connected(self) -> None:
         self._reconnected = True
-        self._desk.wake()
+        self._command_queue.wake()
 
     def _heard_own(self, message: Message) -> None:
         """What an earlier run left on the broker may be of a machine that is gone."""

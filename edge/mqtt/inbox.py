@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from edge.control.api_json import ORDER_KEYS, WISH_KEYS, checked, job_json, read_json, read_order, read_wish
-from edge.control.command_queue import Desk, Reply
+from edge.control.command_queue import CommandQueue, Reply
 from edge.control.commands import Command, Impose, Lift, Name, Request, Start
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import BadInput, Conflict, NotFound, Refused, Unavailable
@@ -17,7 +17,7 @@ from edge.domain.orders import order_id
 from edge.domain.time import Instant
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Link, Message
 
-# So many at once, and then one a second: until a stalled loop is noticed, that leaves the desk room.
+# So many at once, and then one a second: until a stalled loop is noticed, that leaves the queue room.
 BURST = 40
 _PATIENCE_S = 10
 _MOST_REMEMBERED = 1000
@@ -41,8 +41,8 @@ class _Lift(Model):
 
 
 class Inbox:
-    def __init__(self, link: Link, desk: Desk, root: str) -> None:
-        self._link, self._desk, self._root = link, desk, root
+    def __init__(self, link: Link, command_queue: CommandQueue, root: str) -> None:
+        self._link, self._command_queue, self._root = link, command_queue, root
         self._outcomes: dict[tuple[str, str], Outcome] = {}
         self._rested_s = time.monotonic()
         for topic in ("request", "limit", "lift", "machines/+/start"):
@@ -73,7 +73,7 @@ class Inbox:
         return known
 
     def _carry_out(self, topic: str, request_id: str | None, body: dict[str, Any]) -> Outcome:
-        snapshot, outcome = self._desk.snapshot, Outcome()
+        snapshot, outcome = self._command_queue.snapshot, Outcome()
         expires = checked(_Expiry, {"expires": body.pop("expires", None)}).expires
         try:
             command = _command(topic, request_id, body, snapshot)
@@ -90,13 +90,13 @@ class Inbox:
         return outcome
 
     def _submit(self, command: Command) -> Reply:
-        if not self._desk.ticking:
+        if not self._command_queue.ticking:
             raise Unavailable("The controller has stalled. Use the machine's own button.")
         now_s = time.monotonic()
         if self._rested_s - now_s > BURST - 1:
             raise Unavailable("Too many commands. Send at most one a second.")
         self._rested_s = max(self._rested_s, now_s) + 1
-        return self._desk.submit(command)
+        return self._command_queue.submit(command)
 
     def _settle(self, command: Command, outcome: Outcome, reply: Reply) -> None:
         if reply.cancelled():
@@ -109,7 +109,7 @@ class Inbox:
             outcome.set_result({"id": command.order})
         else:
             job = reply.result()
-            outcome.set_result({"job": job and job_json(job, self._desk.snapshot)})
+            outcome.set_result({"job": job and job_json(job, self._command_queue.snapshot)})
 
     def _reply(self, request_id: str | None, answer: dict[str, Any]) -> None:
         self._link.publish(f"{self._root}/reply", json.dumps({"request_id": request_id} | answer))

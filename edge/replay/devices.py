@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.control.building.equipment import Panels, Plant
 from edge.control.building.steering import FURTHEST_DAYS
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
 from edge.domain.series import Series
 from edge.domain.time import DAY, Clock, Grid, Instant
@@ -35,7 +35,7 @@ class _Stay(NamedTuple):
     slots: slice
 
 
-class Twins:
+class SimulatedDevices:
     def __init__(self, scenario: Scenario, clock: Clock) -> None:
         self._scenario, self._clock, now = scenario, clock, clock.now
         self._stays = list(_stays(scenario))
@@ -89,7 +89,7 @@ class Twins:
         )
         self._drawn_kw: dict[str, list[float]] = defaultdict(list)
 
-    def move_cars(self, desk: Desk) -> None:
+    def move_cars(self, command_queue: CommandQueue) -> None:
         """The controller hears of a car only when it is plugged in."""
         grid = self._scenario.grid
         slot = grid.floor(self._clock.now())
@@ -98,7 +98,7 @@ class Twins:
                 car = ev.car(grid)
                 self._chargers[charger].plug_in(car.room_kwh)
                 departure = grid.time(slots.stop)
-                desk.submit(
+                command_queue.submit(
                     Charge(charger=charger, departure=departure, kwh=car.wanted_kwh, room_kwh=car.room_kwh)
                 )
             elif slot == slots.stop:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.control.commands import Load, Schedule
-from edge.control.controller import Controller, Parts
+from edge.control.controller import Controller, Dependencies
 from edge.control.inputs.load_history import Meter
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.errors import BadInput
@@ -26,7 +26,7 @@ from edge.planning.layout import Layout
 from edge.planning.planner import make_plan
 from edge.planning.problem import Placement, Placements, Plan, Problem
 from edge.planning.solve import Effort
-from edge.replay.devices import Twins
+from edge.replay.devices import SimulatedDevices
 from edge.scenario import Scenario, SeriesName
 from edge.store.store import Changes, Store
 from firmware_bridge.box import Box, Wiring
@@ -65,29 +65,36 @@ def replay(
         # Or stage one would take all of the past for the devices' load, and add the forecast to it.
         other_kw = metered_kw if scenario.is_building and scenario.base_load else {}
         store.commit(Changes(jobs=running, load_kw=metered_kw, other_kw=other_kw))
-        twins = Twins(scenario, clock) if scenario.is_building or past else None
-        site, parts = _site(scenario, jobs), _parts(scenario, clock, jobs, twins)
+        twins = SimulatedDevices(scenario, clock) if scenario.is_building or past else None
+        site, dependencies = _site(scenario, jobs), _dependencies(scenario, clock, jobs, twins)
         site = replace(site, preferences=site.preferences.model_copy(update={"risk_budget": risk_budget}))
         if past:
             store.commit(_history(past, scenario.start))
-            given = {name: series for name, series in parts.forecasts.items() if name not in ("load", "pv")}
-            parts = replace(
-                parts, forecasts=given, makes_forecasts=True, solver=replace(parts.solver, every_s=HOUR)
+            given = {
+                name: series for name, series in dependencies.forecasts.items() if name not in ("load", "pv")
+            }
+            dependencies = replace(
+                dependencies,
+                forecasts=given,
+                makes_forecasts=True,
+                solver=replace(dependencies.solver, every_s=HOUR),
             )
-        controller = Controller(site, store, parts)
+        controller = Controller(site, store, dependencies)
         while len(placements) < len(jobs) or (twins and clock.now() < scenario.grid.end):
             due = [coming.popleft() for _ in range(sum(job.created_at <= clock.now() for job in coming))]
             if due:
-                controller.desk.submit(Schedule(tuple(due)))
+                controller.command_queue.submit(Schedule(tuple(due)))
             if twins:
-                twins.move_cars(controller.desk)
+                twins.move_cars(controller.command_queue)
             controller.tick()
             placements |= _load_due_drums(controller, scenario.grid)
             if twins:
                 twins.note_slot()
             tick(min((clock.now() - scenario.start) / (scenario.end - scenario.start), 1.0))
             idle = (
-                coming and not twins and not any(job.state in OPEN for job in controller.desk.snapshot.jobs)
+                coming
+                and not twins
+                and not any(job.state in OPEN for job in controller.command_queue.snapshot.jobs)
             )
             clock.advance(min(coming[0].created_at - clock.now(), DAY) if idle else scenario.grid.slot_s)
         trouble = controller.scheduler.trouble
@@ -100,13 +107,13 @@ def replay(
 
 def _load_due_drums(controller: Controller, grid: Grid) -> Placements:
     """The residents of a replay load each drum just in time."""
-    snapshot = controller.desk.snapshot
+    snapshot = controller.command_queue.snapshot
     for job in (job for job in snapshot.jobs if job.state is State.CANCELLED):
         raise BadInput(f"jobs: the controller cancelled {job.id!r}, as {job.reason}")
     due = [j for j in snapshot.jobs if j.state is State.RESERVED and (j.planned_start or 0) <= snapshot.now]
     if not due or not snapshot.plan:
         return {}
-    replies = [controller.desk.submit(Load(job.id)) for job in due]
+    replies = [controller.command_queue.submit(Load(job.id)) for job in due]
     controller.tick()
     controller.tick()
     for reply in replies:
@@ -123,7 +130,9 @@ def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: 
     return make_plan(problem, preferences, replace(effort, use_cbc=small or bool(problem.assets)), hints)
 
 
-def _parts(scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: Twins | None) -> Parts:
+def _dependencies(
+    scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: SimulatedDevices | None
+) -> Dependencies:
     zone, wiring = scenario.timezone, Wiring(driver="pulse", relay_pin=17)
     wirings = {machine: wiring for job in jobs for machine in job.choices}
     other_kw = Series.regular(scenario.start, scenario.grid.slot_s, scenario.fixed_kw())
@@ -137,7 +146,7 @@ def _parts(scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: Twins
     feeds: dict[Signal, list[Feed]] = {"prices": [DayAhead("scenario", scenario.prices.series, clock, zone)]}
     if scenario.co2:
         feeds["co2"] = [DayAhead("scenario", scenario.co2.series, clock, zone)]
-    parts = Parts(
+    dependencies = Dependencies(
         clock,
         wirings,
         lambda wake, resume: Box(wirings),
@@ -147,7 +156,7 @@ def _parts(scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: Twins
         meter=ScenarioMeter() if scenario.base_load or scenario.pv else Meter(),
     )
     if not twins:
-        return parts
+        return dependencies
     names: dict[str, SeriesName] = {
         "load": "base_load",
         "pv": "pv",
@@ -156,8 +165,8 @@ def _parts(scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: Twins
         "water": "hot_water",
     }
     forecasts = {name: scenario.series(key) for name, key in names.items()}
-    solver = replace(parts.solver, every_s=_BUILDING_EVERY_S)
-    return replace(parts, solver=solver, plant=twins.plant, devices=twins.devices, forecasts=forecasts)
+    solver = replace(dependencies.solver, every_s=_BUILDING_EVERY_S)
+    return replace(dependencies, solver=solver, plant=twins.plant, devices=twins.devices, forecasts=forecasts)
 
 
 def _site(scenario: Scenario, jobs: list[Job]) -> Site:

@@ -37,7 +37,7 @@ def api(backend: Backend) -> Blueprint:
     routes = Blueprint("api", __name__, url_prefix="/api/v1")
 
     def reply(job: Job) -> dict[str, Any]:
-        return job_json(job, backend.desk.snapshot)
+        return job_json(job, backend.command_queue.snapshot)
 
     @lru_cache(maxsize=1)
     def state_text(snapshot: Snapshot) -> str:
@@ -50,7 +50,7 @@ def api(backend: Backend) -> Blueprint:
 
     @routes.get("/state")
     def state() -> ResponseReturnValue:
-        return Response(state_text(backend.desk.snapshot), mimetype="application/json")
+        return Response(state_text(backend.command_queue.snapshot), mimetype="application/json")
 
     @routes.post("/jobs")
     def create() -> ResponseReturnValue:
@@ -71,13 +71,13 @@ def api(backend: Backend) -> Blueprint:
 
     @routes.route("/chargers/<charger>/charge", methods=["POST", "DELETE"])
     def charge(charger: str) -> ResponseReturnValue:
-        charger_view(backend.desk.snapshot, charger)
+        charger_view(backend.command_queue.snapshot, charger)
         if request.method == "POST":
             target = checked(_Target, read_json(request.get_data(), "kwh and departure"))
-            backend.desk.send(Charge(charger=charger, departure=target.departure, kwh=target.kwh))
+            backend.command_queue.send(Charge(charger=charger, departure=target.departure, kwh=target.kwh))
         else:
-            backend.desk.send(ChargeNow(charger))
-        snapshot = backend.desk.snapshot
+            backend.command_queue.send(ChargeNow(charger))
+        snapshot = backend.command_queue.snapshot
         return charger_json(
             charger_view(snapshot, charger), snapshot
         ), 201 if request.method == "POST" else 200
@@ -86,15 +86,17 @@ def api(backend: Backend) -> Blueprint:
     def limits() -> ResponseReturnValue:
         if request.method == "POST":
             order = read_order(read_json(request.get_data(), ORDER_KEYS))
-            backend.desk.send(Impose(order, "cli" if request.user_agent.string == "laundry-cli" else "api"))
+            backend.command_queue.send(
+                Impose(order, "cli" if request.user_agent.string == "laundry-cli" else "api")
+            )
         elif request.method == "DELETE":
-            backend.desk.send(Lift())
-        return limits_json(backend.desk.snapshot), 201 if request.method == "POST" else 200
+            backend.command_queue.send(Lift())
+        return limits_json(backend.command_queue.snapshot), 201 if request.method == "POST" else 200
 
     @routes.delete("/limits/<order_id>")
     def lift(order_id: str) -> ResponseReturnValue:
-        backend.desk.send(Lift(order_id))
-        return limits_json(backend.desk.snapshot)
+        backend.command_queue.send(Lift(order_id))
+        return limits_json(backend.command_queue.snapshot)
 
     @routes.post("/demo/machines/<machine>/press")
     def press(machine: str) -> ResponseReturnValue:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.commands import Cancel, Command, Confirm, Load, Start
 from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import Job
@@ -30,7 +30,7 @@ def new_owner() -> str:
 class Backend:
     """`open_store` gives a read-only store for one request. `press` is the demo's physical button."""
 
-    desk: Desk
+    command_queue: CommandQueue
     open_store: Callable[[], Store]
     press: Callable[[str], None] | None = None
     password: Password | None = None
@@ -42,12 +42,12 @@ class Backend:
         return f"{self.lan_url}/my/{owner}"
 
     def send(self, command: Command) -> Job:
-        job = self.desk.send(command)
+        job = self.command_queue.send(command)
         assert job is not None
         return job
 
     def job(self, job_id: str) -> Job:
-        job = self.desk.snapshot.job(job_id)
+        job = self.command_queue.snapshot.job(job_id)
         if job is None:
             with closing(self.open_store()) as store:
                 job = store.job(job_id)
@@ -56,11 +56,11 @@ class Backend:
         return job
 
     def require_ticking(self) -> None:
-        if not self.desk.ticking:
+        if not self.command_queue.ticking:
             raise Unavailable("The controller has stalled. Use the machine's own button.")
 
     def require_machine(self, machine: str) -> None:
-        if machine not in self.desk.snapshot.site.machines:
+        if machine not in self.command_queue.snapshot.site.machines:
             raise NotFound("There is no machine %(machine)s.", machine=machine[:40])
 
     def press_button(self, machine: str) -> None:
@@ -68,4 +68,4 @@ class Backend:
             raise NotFound("Only the demo has buttons to press from here.")
         self.require_machine(machine)
         self.press(machine)
-        self.desk.wake()
+        self.command_queue.wake()

@@ -46,7 +46,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         return render_template("caretaker.html", has_password=bool(password.hash), error=error)
 
     def reasons() -> list[tuple[Job, str]]:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         with closing(backend.open_store()) as store:
             events, entries = (
                 store.events_since(snapshot.now - 2 * DAY),
@@ -58,12 +58,16 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         ]
 
     def draw_flats(error: str | None = None) -> str:
-        flats = sorted(backend.desk.snapshot.orders.flats.items(), key=lambda item: (len(item[0]), item[0]))
+        flats = sorted(
+            backend.command_queue.snapshot.orders.flats.items(), key=lambda item: (len(item[0]), item[0])
+        )
         cards = [(flat, backend.link(owner), qr_code(backend.link(owner))) for flat, owner in flats]
-        return render_template("flats.html", site=backend.desk.snapshot.site, cards=cards, error=error)
+        return render_template(
+            "flats.html", site=backend.command_queue.snapshot.site, cards=cards, error=error
+        )
 
     def draw(error: str | None = None) -> str:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         this_month = local(snapshot.now, snapshot.site.zone).date().replace(day=1)
         try:
             month: Month | None = month_of(this_month)
@@ -136,7 +140,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
     @routes.post("/machines/<machine>")
     def mark(machine: str) -> ResponseReturnValue:
         backend.require_machine(machine)
-        backend.desk.send(MarkOutOfOrder(machine, "broken" in request.form))
+        backend.command_queue.send(MarkOutOfOrder(machine, "broken" in request.form))
         return home_again()
 
     @routes.route("/flats", methods=["GET", "POST"])
@@ -149,24 +153,24 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         # Numbers alone, so that no resident's name is ever stored.
         if wrong := [name for name in named if not re.fullmatch(r"[A-Za-z]?[0-9][0-9A-Za-z-]{0,7}", name)]:
             return draw_flats(f"{wrong[0][:20]} is not a flat's number like 1101 or B12."), 422
-        known = backend.desk.snapshot.orders.flats if "add" in request.form else {}
+        known = backend.command_queue.snapshot.orders.flats if "add" in request.form else {}
         removing = "remove" in request.form
-        backend.desk.send(
+        backend.command_queue.send(
             SetFlats({flat: None if removing else new_owner() for flat in named if flat not in known})
         )
         return redirect(url_for(".flats"), 303)
 
     @routes.post("/objective")
     def objective() -> ResponseReturnValue:
-        backend.desk.send(Aim.model_validate({"objective": request.form.get("objective")}))
+        backend.command_queue.send(Aim.model_validate({"objective": request.form.get("objective")}))
         return home_again()
 
     @routes.post("/limits")
     def limits() -> ResponseReturnValue:
         if "clear" in request.form:
-            backend.desk.send(Lift())
+            backend.command_queue.send(Lift())
             return home_again()
-        zone = backend.desk.snapshot.site.zone
+        zone = backend.command_queue.snapshot.site.zone
         try:
             walls = {key: datetime.fromisoformat(request.form.get(key, "")) for key in ("start", "end")}
             times = {
@@ -174,7 +178,9 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
             }
         except (ValueError, OverflowError):
             return draw("Give both times, like 2026-01-15 17:00."), 422
-        backend.desk.send(Impose(Limit.model_validate(times | {"kw": request.form.get("kw")}), "caretaker"))
+        backend.command_queue.send(
+            Impose(Limit.model_validate(times | {"kw": request.form.get("kw")}), "caretaker")
+        )
         return home_again()
 
     @routes.errorhandler(Refused)

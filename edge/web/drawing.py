@@ -18,7 +18,7 @@ _NIGHT_HOURS = (23, 0, 1, 2, 3, 4, 5)
 
 
 def draw(backend: Backend, template: str, **values: object) -> str:
-    snapshot = backend.desk.snapshot
+    snapshot = backend.command_queue.snapshot
     return render_template(
         template,
         snapshot=snapshot,
@@ -41,7 +41,7 @@ class RoomView:
         self._drawn: dict[str, tuple[object, str]] = {}
 
     def __call__(self, error: str | None = None) -> str:
-        snapshot, language = self._backend.desk.snapshot, str(get_locale())
+        snapshot, language = self._backend.command_queue.snapshot, str(get_locale())
         facts = (
             snapshot.now // _REDRAW_S,
             snapshot.jobs,

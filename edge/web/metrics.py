@@ -6,7 +6,7 @@ from typing import get_args, get_type_hints
 from flask import Blueprint, Response
 
 from edge.control.api_json import Quote
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.snapshot import MachineView, Notice, Snapshot
 from edge.domain.job import OPEN
 
@@ -15,12 +15,12 @@ _STATES = get_args(get_type_hints(MachineView)["state"])
 _NOTICES = get_args(get_type_hints(Notice)["code"])
 
 
-def metrics(desk: Desk) -> Blueprint:
+def metrics(command_queue: CommandQueue) -> Blueprint:
     routes = Blueprint("metrics", __name__)
 
     @routes.get("/metrics")
     def scrape() -> Response:
-        text = "".join(_families(desk.snapshot, desk.ticking))
+        text = "".join(_families(command_queue.snapshot, command_queue.ticking))
         return Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
 
     return routes

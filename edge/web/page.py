@@ -18,7 +18,7 @@ def page(backend: Backend) -> Blueprint:
     draw_room = RoomView(backend)
 
     def draw_window(machine: str, error: str | None = None) -> str:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         times, dryings = (
             times_of_day(snapshot.now, snapshot.site.zone),
             drying_programs(snapshot.site, machine),
@@ -41,11 +41,11 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.get("/machines/<machine>")
     def machine(machine: str) -> ResponseReturnValue:
-        return draw(backend, "machine.html", view=backend.desk.snapshot.machines[machine])
+        return draw(backend, "machine.html", view=backend.command_queue.snapshot.machines[machine])
 
     @routes.get("/machines/<machine>/times")
     def times(machine: str) -> ResponseReturnValue:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         chosen = {key: request.args.get(key, "") for key in ("program", "dry")}
         wish = read_wish(snapshot.site, machine, chosen | {"at_once": ""}, snapshot.now)
         return draw(
@@ -64,7 +64,7 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.post("/machines/<machine>")
     def wish(machine: str) -> ResponseReturnValue:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         owner = new_owner() if backend.lan_url else None
         try:
             wish = read_wish(snapshot.site, machine, request.form, snapshot.now)
@@ -78,7 +78,7 @@ def page(backend: Backend) -> Blueprint:
     @routes.get("/link/<owner>")
     def link(owner: str) -> ResponseReturnValue:
         """Shown once, to whoever just made the job. No other page leads here."""
-        snapshot, url = backend.desk.snapshot, backend.link(owner)
+        snapshot, url = backend.command_queue.snapshot, backend.link(owner)
         job = next(iter(snapshot.owned_by(owner)), None)
         car = next((view for view in chargers(snapshot).values() if view.belongs_to(owner)), None)
         if not (job or car):
@@ -87,27 +87,27 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.get("/chargers/<charger>")
     def charger(charger: str) -> ResponseReturnValue:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         return draw(
             backend, "charger.html", **choices(snapshot, charger_view(snapshot, charger), request.args)
         )
 
     @routes.post("/chargers/<charger>")
     def charge(charger: str) -> ResponseReturnValue:
-        view = charger_view(backend.desk.snapshot, charger)
+        view = charger_view(backend.command_queue.snapshot, charger)
         # A change leaves the link with whoever has it, and does not show it again.
         known = view.wish.owner if view.wish else None
         fresh = new_owner() if backend.lan_url and not known else None
-        backend.desk.send(read_charge(view, request.form, known or fresh))
+        backend.command_queue.send(read_charge(view, request.form, known or fresh))
         if fresh:
             return redirect(url_for(".link", owner=fresh), 303)
-        if charger_view(backend.desk.snapshot, charger).short_kwh:
+        if charger_view(backend.command_queue.snapshot, charger).short_kwh:
             return redirect(url_for(".charger", charger=charger), 303)
         return back_to_room()
 
     @routes.post("/chargers/<charger>/now")
     def charge_now(charger: str) -> ResponseReturnValue:
-        backend.desk.send(ChargeNow(charger_view(backend.desk.snapshot, charger).id))
+        backend.command_queue.send(ChargeNow(charger_view(backend.command_queue.snapshot, charger).id))
         return back_to_room()
 
     @routes.post(f"/jobs/<job_id>/<any({', '.join(ACTIONS)}):action>")

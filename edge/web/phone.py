@@ -27,27 +27,27 @@ def phone(backend: Backend) -> Blueprint:
     draw_room, one_claim = RoomView(backend), threading.Lock()
 
     def is_known(owner: str) -> bool:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         return bool(snapshot.orders.flat_of(owner) or snapshot.owned_by(owner) or own_cars(owner))
 
     def own_cars(owner: str) -> list[ChargerView]:
-        return [view for view in chargers(backend.desk.snapshot).values() if view.belongs_to(owner)]
+        return [view for view in chargers(backend.command_queue.snapshot).values() if view.belongs_to(owner)]
 
     def open_to(owner: str) -> list[ChargerView]:
         """Nothing says whose a car is until it has a plan, so a flat may claim one such car at a time."""
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         if own_cars(owner) or not snapshot.orders.flat_of(owner):
             return []
         return [view for view in chargers(snapshot).values() if view.state == "unplanned"]
 
     def own_charger(owner: str, charger: str) -> ChargerView:
-        view = charger_view(backend.desk.snapshot, charger)
+        view = charger_view(backend.command_queue.snapshot, charger)
         if not view.belongs_to(owner) and view.id not in [one.id for one in open_to(owner)]:
             raise Conflict("This link cannot plan that charger just now. Use the room's screen.")
         return view
 
     def draw_own(owner: str, error: str | None = None) -> str:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         return draw(
             backend,
             "own.html",
@@ -62,7 +62,7 @@ def phone(backend: Backend) -> Blueprint:
         )
 
     def own_job(owner: str, job_id: str) -> Job:
-        job = backend.desk.snapshot.job(job_id)
+        job = backend.command_queue.snapshot.job(job_id)
         if job is None or job.owner != owner:
             raise NotFound("There is no job %(job)s.", job=job_id[:40])
         return job
@@ -99,7 +99,7 @@ def phone(backend: Backend) -> Blueprint:
 
     @routes.post("/my/<owner>/jobs/<job_id>/change")
     def change(owner: str, job_id: str) -> ResponseReturnValue:
-        snapshot, job = backend.desk.snapshot, own_job(owner, job_id)
+        snapshot, job = backend.command_queue.snapshot, own_job(owner, job_id)
         deadline, steps = instant_in(request.form.get("deadline", "")) or 0, steps_from(job, snapshot.jobs)
         if deadline > steps[-1].deadline:
             require_short_wait(snapshot, steps, deadline)
@@ -108,23 +108,23 @@ def phone(backend: Backend) -> Blueprint:
 
     @routes.get("/my/<owner>/chargers/<charger>")
     def charger(owner: str, charger: str) -> ResponseReturnValue:
-        offered = choices(backend.desk.snapshot, own_charger(owner, charger), request.args)
+        offered = choices(backend.command_queue.snapshot, own_charger(owner, charger), request.args)
         return draw(backend, "charger.html", owner=owner, **offered)
 
     @routes.post("/my/<owner>/chargers/<charger>")
     def charge(owner: str, charger: str) -> ResponseReturnValue:
         with one_claim:
-            backend.desk.send(read_charge(own_charger(owner, charger), request.form, owner))
+            backend.command_queue.send(read_charge(own_charger(owner, charger), request.form, owner))
         return back_to(owner)
 
     @routes.post("/my/<owner>/chargers/<charger>/now")
     def charge_now(owner: str, charger: str) -> ResponseReturnValue:
-        backend.desk.send(ChargeNow(own_charger(owner, charger).id))
+        backend.command_queue.send(ChargeNow(own_charger(owner, charger).id))
         return back_to(owner) if is_known(owner) else redirect(url_for(".room"), 303)
 
     @routes.get("/my/<owner>/book")
     def free_times(owner: str) -> ResponseReturnValue:
-        snapshot = backend.desk.snapshot
+        snapshot = backend.command_queue.snapshot
         site, now = snapshot.site, snapshot.now
         washers = [name for name, one in site.machines.items() if one.kind in ("washer", "washer-dryer")]
         programs = list(dict.fromkeys(name for washer in washers for name in site.machines[washer].programs))

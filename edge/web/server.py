@@ -35,7 +35,7 @@ def create_app(backend: Backend) -> Flask:
     app.before_request(limit_room(backend.monotonic))
     app.register_blueprint(api(backend))
     app.register_blueprint(page(backend))
-    app.register_blueprint(metrics(backend.desk))
+    app.register_blueprint(metrics(backend.command_queue))
 
     @app.get("/healthz")
     def health() -> ResponseReturnValue:
@@ -72,7 +72,7 @@ def _guarded_app(backend: Backend, hosts: str) -> Flask:
     app.config["MAX_CONTENT_LENGTH"] = _MOST_BODY_BYTES
     app.before_request(refusing_strangers(hosts))
     app.after_request(add_safety_headers)
-    speak(app, backend.desk.snapshot.site.language)
+    speak(app, backend.command_queue.snapshot.site.language)
     if backend.password:
         # A new key at each start, so a restart logs everyone out and no secret needs keeping.
         app.secret_key = secrets.token_bytes()

@@ -36,7 +36,7 @@ def port(tmp_path, prices):
     room = site(name="[red]Cellar\x1b[2J", simulated=True)
     with closing(Rig(tmp_path, prices=prices, site=room)) as rig:
         rig.wish("18:00")
-        with serving(Backend(rig.desk, None), 0) as url:
+        with serving(Backend(rig.command_queue, None), 0) as url:
             yield url.rpartition(":")[2]
 
 

@@ -52,7 +52,7 @@ def test_a_job_is_on_disk_and_in_the_snapshot_before_its_reply(make):
             seen.extend([other.job(reply.result().id), rig.snapshot.job(reply.result().id)])
 
     wish = Wish(machine=W, program="wash", deadline="2026-01-15T12:00+01:00")
-    reply = rig.desk.submit(Request(wish, "api"))
+    reply = rig.command_queue.submit(Request(wish, "api"))
     reply.add_done_callback(look)
     rig.tick()
     assert seen == [reply.result()] * 2

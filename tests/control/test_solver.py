@@ -41,7 +41,7 @@ def tick_until(rig, done):
     for _ in range(1200):
         if done():
             return
-        rig.desk.wait(0.05)
+        rig.command_queue.wait(0.05)
         rig.tick()
     pytest.fail("it never happened")
 
@@ -71,7 +71,7 @@ def test_cbc_proves_the_plan(make):
 @pytest.mark.parametrize("news", ["cancel", "start", "neighbour", "time"])
 def test_an_answer_to_an_outdated_question_is_checked_before_use(make, news):
     later = Later()
-    rig = make(prices=hourly({9: 0.1}), site=site(fuse_kw=2.5), beside=later)
+    rig = make(prices=hourly({9: 0.1}), site=site(fuse_kw=2.5), executor=later)
     later.holding = True
     job = rig.wish("12:00")
     match news:
@@ -106,7 +106,7 @@ def test_a_cbc_that_cannot_run_is_reported_at_start_up_and_jobs_start_in_time(ma
     (cbc := tmp_path / "cbc").write_text("not a program")
     with closing(Worker()) as worker:
         solver = Solver(worker, Effort(4, cbc_path=str(cbc)), every_s=None, self_test=True)
-        rig = make(prices=hourly({9: 0.1}), solver=solver, beside=in_thread)
+        rig = make(prices=hourly({9: 0.1}), solver=solver, executor=in_thread)
         tick_until(rig, lambda: "solver" in rig.notices and len(rig.snapshot.situation.prices))
         assert str(cbc) in rig.snapshot.faults[0].detail
         job = rig.wish("12:00")
@@ -121,7 +121,7 @@ def test_a_cbc_that_hangs_is_ended_and_holds_up_neither_button_nor_job(make, tmp
     cbc.chmod(0o755)
     with closing(Worker()) as worker:
         solver = Solver(worker, Effort(4, cbc_path=str(cbc)), every_s=None)
-        rig = make(prices=Series.of(), solver=solver, beside=in_thread)
+        rig = make(prices=Series.of(), solver=solver, executor=in_thread)
         job = rig.wish("09:05", earliest="08:05")
         tick_until(rig, pid.exists)
         rig.press(D)

@@ -112,7 +112,7 @@ def test_a_press_is_not_cut_short_for_a_neighbours_reserved_quick_wash(tmp_path)
 
 def test_a_press_is_not_cut_short_for_a_quick_wash_that_failed_earlier(tmp_path):
     with closing(Rig(tmp_path, **BLIND_WITH_QUICK)) as rig:
-        rig.desk.submit(Request(Wish(machine=W, program="quick", deadline=None), "screen"))
+        rig.command_queue.submit(Request(Wish(machine=W, program="quick", deadline=None), "screen"))
         rig.controller.tick()
         rig.restart(down_s=5, crash=True)
         rig.run_until("10:00")

@@ -21,7 +21,7 @@ class Room:
 
     def connect(self, home_assistant=True):
         self.link = self._mosquitto.link()
-        self.gateway = Gateway(self.link, self.rig.desk, home_assistant)
+        self.gateway = Gateway(self.link, self.rig.command_queue, home_assistant)
         self.settle()
 
     def restart(self, home_assistant=True):

@@ -121,7 +121,7 @@ def test_the_manuals_acl_keeps_each_user_to_its_own(shared_broker, user, writes,
 
 def test_a_site_works_under_the_manuals_acl(shared_broker, tmp_path):
     with closing(Rig(tmp_path, site=site(id="elm"))) as rig:
-        gateway = Gateway(shared_broker.link("laundry/elm/online", **login("elm")), rig.desk, True)
+        gateway = Gateway(shared_broker.link("laundry/elm/online", **login("elm")), rig.command_queue, True)
         home, grid = shared_broker.spy(**login("elm-ha")), shared_broker.spy(**login("grid"))
         job = rig.wish("18:00", earliest="12:00")
         gateway.update(rig.snapshot)

@@ -63,7 +63,7 @@ if __name__ == "__main__":
     }
     with tempfile.TemporaryDirectory() as state, closing(Rig(Path(state), **settings)) as rig:
         live_a_morning(rig)
-        lines = surface.listed(create_app(Backend(rig.desk, None)))
+        lines = surface.listed(create_app(Backend(rig.command_queue, None)))
         (folder / "surface.txt").write_text("\n".join(lines) + "\n")
         with closing(sqlite3.connect(rig.path)) as database:
             (folder / "laundry.sql").write_text("\n".join(database.iterdump()) + "\n", encoding="utf-8")

@@ -1,5 +1,6 @@
 """What each release stored and offered still opens and is offered."""
 
+import pkgutil
 import sqlite3
 from collections import Counter
 from contextlib import closing
@@ -73,5 +74,29 @@ def test_the_room_goes_on_from_its_database(release, tmp_path):
 def test_its_files_are_read_and_all_that_it_offered_is_there(release, tmp_path):
     assert read_config(release / "site.toml").machines and read_scenario(release / "scenario.json").jobs
     with closing(Rig(tmp_path)) as rig:
-        offered = surface.listed(create_app(Backend(rig.desk, None)))
+        offered = surface.listed(create_app(Backend(rig.command_queue, None)))
     assert set((release / "surface.txt").read_text().splitlines()) <= set(offered)
+
+
+NAMED_IN_THE_FIRST_MANUAL = """
+    edge.control.commands:Request edge.control.controller:Controller edge.control.desk:Desk
+    edge.control.machines:Machines edge.control.parts:Parts edge.control.plant:Plant
+    edge.control.relays:Relays edge.control.scheduler:Scheduler edge.control.snapshot:Snapshot
+    edge.control.timetable:Timetable edge.control.wishes:admit edge.domain.job:TRANSITIONS
+    edge.feeds.feed:FeedError edge.feeds.file:read_prices edge.planning.assets.asset:Asset
+    firmware_bridge.box:Box firmware_bridge.box:Wiring firmware_bridge.mixed:open_box
+    firmware_bridge.modbus:ModbusBox
+    edge.app edge.config.sections edge.domain.bill edge.domain.program edge.feeds.energy_charts
+    edge.feeds.http edge.feeds.sources edge.files edge.forecast.month edge.password edge.planning.anneal
+    edge.planning.assets.battery edge.planning.assets.boiler edge.planning.assets.chp
+    edge.planning.assets.district edge.planning.assets.ev edge.planning.assets.heat_pump
+    edge.planning.assets.heat_store edge.planning.assets.jobs edge.planning.assets.phases
+    edge.planning.building edge.planning.check edge.planning.goal edge.planning.joint edge.planning.layout
+    edge.planning.meter edge.planning.month_ahead edge.planning.pareto edge.planning.polish edge.planning.risk
+    edge.planning.soft_peaks edge.runtime edge.scenario.entries edge.store.schema edge.studies
+"""
+
+
+@pytest.mark.parametrize("name", NAMED_IN_THE_FIRST_MANUAL.split())
+def test_each_python_name_in_the_first_manual_can_be_imported(name):
+    assert pkgutil.resolve_name(name)

@@ -7,7 +7,7 @@ import pytest
 
 from edge.control.scheduling import scheduler
 from edge.replay import run as replaying
-from edge.replay.devices import Twins
+from edge.replay.devices import SimulatedDevices
 from edge.scenario import Scenario
 from edge.studies.papers import Inputs, living_lab
 from tests.scenarios import at, raw, series
@@ -29,7 +29,7 @@ def recorded(scenario, monkeypatch):
     """The plan; each device's power and store as each slot begins; and what the controller metered."""
     kw, kwh, controllers = defaultdict(list), defaultdict(list), []
 
-    class Watched(Twins):
+    class Watched(SimulatedDevices):
         def note_slot(self):
             super().note_slot()
             for name, device in self.devices.items():
@@ -41,11 +41,11 @@ def recorded(scenario, monkeypatch):
             super().__init__(*parts)
             controllers.append(self)
 
-    monkeypatch.setattr(replaying, "Twins", Watched)
+    monkeypatch.setattr(replaying, "SimulatedDevices", Watched)
     monkeypatch.setattr(replaying, "Controller", Kept)
     plan = replaying.replay(scenario)
     kw, kwh = ({name: np.array(each, dtype=float) for name, each in record.items()} for record in (kw, kwh))
-    return plan, kw, kwh, controllers[0].desk.snapshot.situation.load_kw.values
+    return plan, kw, kwh, controllers[0].command_queue.snapshot.situation.load_kw.values
 
 
 def by_slot(values, minutes):

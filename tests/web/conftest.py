@@ -18,7 +18,7 @@ def open_room(tmp_path):
     def opened(demo=False, phones=False, **settings):
         rigs.append(rig := Rig(tmp_path, **{"prices": hourly({13: 0.1, 14: 0.5, 15: 0.5})} | settings))
         backend = Backend(
-            rig.desk,
+            rig.command_queue,
             partial(Store, rig.path, read_only=True),
             rig.room.press if demo else None,
             Password(tmp_path, rig.clock.monotonic),

@@ -186,7 +186,7 @@ def test_a_stalled_loop_fails_the_health_check_and_shows_on_the_page(open_room, 
 
 
 def test_a_port_is_taken_while_served_and_free_afterwards(open_room):
-    backend = Backend(open_room()[0].desk, None)
+    backend = Backend(open_room()[0].command_queue, None)
     with serving(backend, 0) as url:
         port = httpx.URL(url).port
         large = httpx.post(url + JOBS, content=b" " * 2_000_000, trust_env=False)

@@ -22,10 +22,10 @@ def rig(tmp_path):
 
     def loop():
         with closing(Rig(tmp_path, prices=hourly({13: 0.1}))) as rig:
-            del rig.desk.send  # Commands cross threads here, as in the service.
+            del rig.command_queue.send  # Commands cross threads here, as in the service.
             opened.put(rig)
             while not stop.is_set():
-                rig.desk.wait(0.05)
+                rig.command_queue.wait(0.05)
                 rig.tick()
 
     thread = threading.Thread(target=loop)
@@ -54,7 +54,7 @@ def page(browser):
 def test_a_resident_washes_and_dries_from_a_browser_in_another_zone(rig, page):
     washer, dryer = page.locator("#machine-washer-1"), page.locator("#machine-dryer-1")
     with ExitStack() as service:
-        page.goto(service.enter_context(serving(Backend(rig.desk, None, rig.room.press), 0)))
+        page.goto(service.enter_context(serving(Backend(rig.command_queue, None, rig.room.press), 0)))
         washer.click()
         page.locator(".choice").click()
         page.get_by_text("Exact times").click()
@@ -86,7 +86,7 @@ def test_a_resident_washes_and_dries_from_a_browser_in_another_zone(rig, page):
 
 def test_left_alone_the_screen_goes_home_and_dims_only_at_night(rig, page):
     page.clock.install()
-    with serving(Backend(rig.desk, None), 0) as url:
+    with serving(Backend(rig.command_queue, None), 0) as url:
         page.goto(f"{url}/machines/washer-1")
         page.clock.fast_forward(70_000)
         expect(page).to_have_url(f"{url}/")

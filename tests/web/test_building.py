@@ -122,7 +122,7 @@ def test_the_api_sets_shows_and_ends_a_charge(open_room):
     state = web.get("/api/v1/state").json
     assert state["chargers"][0] == reply.json
     assert state["devices"][1] == {"id": "b", "kind": "charger", "kw": 4, "percent": None}
-    with serving(Backend(rig.desk, None), 0) as url:
+    with serving(Backend(rig.command_queue, None), 0) as url:
         shown = CliRunner().invoke(laundry, ["status", "--port", url.rpartition(":")[2]]).stdout
     assert "0.0 of 20 kWh, leaves 12:00, 4 kWh out of reach" in shown
     assert web.delete(API).json["state"] == "unplanned"

@@ -8,7 +8,7 @@ MORNING = {"start": "2026-01-15T08:00:00+01:00", "end": "2026-01-15T11:00:00+01:
 
 
 def client(rig):
-    return create_app(Backend(rig.desk, lambda: Store(rig.path, read_only=True))).test_client()
+    return create_app(Backend(rig.command_queue, lambda: Store(rig.path, read_only=True))).test_client()
 
 
 def test_ids_and_origins_outlast_a_restart_and_the_files_limits_cannot_be_removed(tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from edge.control.scheduling.situation import Situation
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.job import Job
 from edge.domain.ledger import Entry
 from edge.domain.program import mean_kw
@@ -17,7 +17,7 @@ from edge.store.store import StoreError
 class Ledger:
     """`energy_kwh` is all that each machine has used. `month_saved` is on energy alone."""
 
-    def __init__(self, room: Room, zone: ZoneInfo, now: Instant) -> None:
+    def __init__(self, room: RoomState, zone: ZoneInfo, now: Instant) -> None:
         self._room, self._month = room, (month_start(now, zone), month_start(now, zone, 1))
         self.energy_kwh, self.month_saved = room.store.energy_kwh(), room.store.saved_since(self._month[0])
 

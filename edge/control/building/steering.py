@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.control.building.equipment import Plant, PlantState
 from edge.control.commands import Charge
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.orders import Charging
 from edge.domain.series import Point, Series
@@ -25,7 +25,7 @@ _OVERLAP_S = MINUTE
 
 
 class Building:
-    def __init__(self, plant: Plant, devices: Mapping[str, Device], room: Room, slots: Grid) -> None:
+    def __init__(self, plant: Plant, devices: Mapping[str, Device], room: RoomState, slots: Grid) -> None:
         self._plant, self._devices, self._room, self._slots = plant, devices, room, slots
         self.state = PlantState(plant, {}, {})
         self._sampled: tuple[Instant, dict[str, float]] = 0, {}

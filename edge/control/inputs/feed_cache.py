@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge.control.background import Beside
-from edge.control.state import Room
+from edge.control.background import Executor
+from edge.control.state import RoomState
 from edge.domain.series import Series
 from edge.domain.signals import ESTIMATE, IMPORT, Batch, Signal, unit_of
 from edge.domain.site import Site
@@ -35,7 +35,7 @@ class Health:
     errors: tuple[str, ...]
 
 
-class Supply:
+class FeedCache:
     """`jitter` gives a number from 0 to 1."""
 
     def __init__(
@@ -43,14 +43,20 @@ class Supply:
         signal: Signal,
         feeds: Sequence[Feed],
         site: Site,
-        room: Room,
+        room: RoomState,
         clock: Clock,
-        beside: Beside,
+        executor: Executor,
         wake: Callable[[], None],
         jitter: Callable[[], float],
     ) -> None:
         self._signal, self._unit, self._zone = signal, unit_of(signal, site.currency), site.zone
-        self._room, self._clock, self._beside, self._wake, self._jitter = room, clock, beside, wake, jitter
+        self._room, self._clock, self._executor, self._wake, self._jitter = (
+            room,
+            clock,
+            executor,
+            wake,
+            jitter,
+        )
         self._chain = Chain(signal, self._unit, feeds, clock.monotonic)
         self._sources, self._errors = tuple(feed.name for feed in feeds), tuple[str, ...]()
         self._fetch: Future[Fetched] | None = None
@@ -82,7 +88,7 @@ class Supply:
         if self._fetch is None and self._due(now):
             latest, known = max(self._real.between(0, now).ends[-1:].tolist(), default=0), self._real
             start = min(day_start(now, self._zone), max(latest, day_start(now, self._zone, -DAYS_BACK)))
-            self._fetch = self._beside(
+            self._fetch = self._executor(
                 lambda: self._chain.fetch(
                     start, now + DAYS_AHEAD * DAY, lambda series: is_complete(series, now, self._zone), known
                 )

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge.control.background import Beside
+from edge.control.background import Executor
 from edge.control.inputs.load_history import History
 from edge.domain.series import Series
 from edge.domain.signals import Signal, unit_of
@@ -70,11 +70,13 @@ class _Issue:
 class Forecaster:
     """`series` and `errors` have `load` and `pv`, once known. With no `database` there is no network."""
 
-    def __init__(self, site: Site, database: Path | None, beside: Beside, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, site: Site, database: Path | None, executor: Executor, wake: Callable[[], None]
+    ) -> None:
         self.series: Mapping[str, Series] = {}
         self.errors: Mapping[str, float] = {}
         self._zone, self._country = site.zone, site.tariff.holidays
-        self._database, self._beside, self._wake = database if can_train() else None, beside, wake
+        self._database, self._executor, self._wake = database if can_train() else None, executor, wake
         self._issue, self._networks, self._trouble = _Issue(), dict[Quantity, _Trained](), ""
         self._issuing: Future[_Issue] | None = None
         self._training: Future[dict[Quantity, _Trained]] | None = None
@@ -105,7 +107,7 @@ class Forecaster:
             self._train_if_due(now)
 
     def _begin(self, work: Callable[[], T]) -> Future[T]:
-        future = self._beside(work)
+        future = self._executor(work)
         future.add_done_callback(lambda _: self._wake())
         return future
 

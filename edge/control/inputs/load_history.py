@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant
@@ -48,10 +48,10 @@ class History:
     flows_kw: Mapping[str, Series] = field(default_factory=dict)
 
 
-class Metering:
+class LoadHistory:
     """Where the meter does not know, the load is the sum of the jobs' profiles."""
 
-    def __init__(self, room: Room, meter: Meter, now: Instant, last_tick: Instant | None) -> None:
+    def __init__(self, room: RoomState, meter: Meter, now: Instant, last_tick: Instant | None) -> None:
         self._room, self._meter = room, meter
         self._until = (last_tick or now) // SLOT * SLOT
         self.history = History(Series.of(), Series.of(), Arrivals())

@@ -1,6 +1,6 @@
 """The grid company's ripple-control contact, as a power limit for as long as it is closed."""
 
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.tariff import Limit
 from edge.domain.time import HOUR, SLOT, Instant
 
@@ -9,7 +9,7 @@ _ORIGIN = "ripple"
 _AHEAD_S = HOUR
 
 
-def follow_contact(room: Room, closed: bool | None, kw: float, now: Instant) -> None:
+def follow_contact(room: RoomState, closed: bool | None, kw: float, now: Instant) -> None:
     orders = room.orders
     name = next((name for name, origin in orders.origins.items() if origin == _ORIGIN), None)
     if closed is None or (not closed and name is None):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from edge.control.machines.pauses import as_planned
 from edge.control.machines.supervisor import Machines
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.job import Job, Reason, State
 from edge.domain.site import Rules
 from edge.domain.time import MINUTE, Clock, Instant
@@ -17,7 +17,7 @@ _ONE_BY_ONE_S = 15
 
 
 class Timetable:
-    def __init__(self, room: Room, machines: Machines, rules: Rules, clock: Clock) -> None:
+    def __init__(self, room: RoomState, machines: Machines, rules: Rules, clock: Clock) -> None:
         self._room, self._machines, self._rules, self._clock = room, machines, rules, clock
         self._overdue_started_s = -math.inf
 

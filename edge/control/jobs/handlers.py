@@ -22,25 +22,30 @@ from edge.control.commands import (
     SetFlats,
     Start,
 )
-from edge.control.interruptible import Attention
+from edge.control.interruptible import InterruptibleExecutor
 from edge.control.jobs.admission import admit, chain
 from edge.control.jobs.bookings import MOST_FLATS, booking, free_washers
 from edge.control.machines.supervisor import Machines
 from edge.control.scheduling.scheduler import Scheduler
 from edge.control.scheduling.situation import Situation
-from edge.control.state import Room, steps_from
+from edge.control.state import RoomState, steps_from
 from edge.domain.errors import Conflict, Refused, Unavailable
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.orders import order_id
 from edge.domain.time import Instant
 
 
-class Clerk:
+class CommandHandlers:
     def __init__(
-        self, room: Room, machines: Machines, scheduler: Scheduler, attention: Attention, building: Building
+        self,
+        room: RoomState,
+        machines: Machines,
+        scheduler: Scheduler,
+        interruptible: InterruptibleExecutor,
+        building: Building,
     ) -> None:
         self._room, self._machines, self._scheduler = room, machines, scheduler
-        self._attention, self._building = attention, building
+        self._interruptible, self._building = interruptible, building
 
     def carry_out(self, command: Command, situation: Situation, clock_trusted: bool) -> Job | None:
         if (
@@ -150,7 +155,9 @@ class Clerk:
     def _admit(self, jobs: list[Job], situation: Situation, at_once: bool = False) -> Job:
         room, own = self._room, {job.id for job in jobs}
         others = [job for job in self._jobs() if job.id not in own]
-        jobs, plan = self._attention(partial(admit, jobs, at_once, others, situation, self._scheduler.plan))
+        jobs, plan = self._interruptible(
+            partial(admit, jobs, at_once, others, situation, self._scheduler.plan)
+        )
         for job in jobs:
             room.put(job) if job.id in room.jobs else room.add(job, situation.now)
         room.news = True

@@ -1,6 +1,6 @@
 """The `hold-to-end` lines that only the clock can end, since their machines tell nothing."""
 
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.time import Clock
 from firmware_bridge.box import Wiring
 
@@ -16,7 +16,7 @@ class Holds:
     A reboot has dropped the line. To close that again would start the machine anew.
     """
 
-    def __init__(self, room: Room, clock: Clock) -> None:
+    def __init__(self, room: RoomState, clock: Clock) -> None:
         self._room, self._clock, self._boot = room, clock, clock.boot_id()
 
     def left_s(self, machine: str) -> float:

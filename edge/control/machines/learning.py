@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.ledger import Run
 from edge.domain.program import LONGEST_MINUTES, Program
 from edge.domain.site import Site
@@ -18,10 +18,10 @@ RUNS_TO_TRUST = 3
 _MOST_FACTOR = 3
 
 
-class Habits:
+class LearntPrograms:
     """`site` is the configured one, with the learnt programs and margins."""
 
-    def __init__(self, site: Site, room: Room) -> None:
+    def __init__(self, site: Site, room: RoomState) -> None:
         self._configured, self._room, self.site = site, room, site
         self._runs: dict[str, list[Run]] = {}
         for name, program in site.programs.items():

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from edge.control.machines.holds import Holds, is_blind
 from edge.control.machines.pauses import has_pause_ahead, is_paused
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.job import UNDER_WAY, Job, State
 from edge.domain.time import MINUTE, Clock, Instant
 from firmware_bridge.box import Box, BoxError, Light, Wiring
@@ -27,7 +27,7 @@ _LIGHTS = {
 }
 
 
-def may_be_running(room: Room, wirings: Mapping[str, Wiring], clock: Clock) -> list[str]:
+def may_be_running(room: RoomState, wirings: Mapping[str, Wiring], clock: Clock) -> list[str]:
     """Where a run may have outlasted a restart. The box then asks the machine's signal, if it has one."""
     now, holds = clock.now(), Holds(room, clock)
     drums = room.drums(now)
@@ -67,7 +67,7 @@ def _needs_line(job: Job, wiring: Wiring, now: Instant) -> bool:
 class Relays:
     """`held` are the machines whose line may have stayed on through a restart."""
 
-    def __init__(self, room: Room, box: Box, clock: Clock, held: Collection[str]) -> None:
+    def __init__(self, room: RoomState, box: Box, clock: Clock, held: Collection[str]) -> None:
         self._room, self._box, self._clock = room, box, clock
         self.orders: list[str] = []
         self.faults: dict[str, str] = {}

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from edge.control.machines.buttons import Chatter
-from edge.control.machines.learning import Habits
+from edge.control.machines.learning import LearntPrograms
 from edge.control.machines.pauses import cut_short, has_pause_ahead
 from edge.control.machines.relays import HOLD_MARGIN_S, Relays
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.job import OPEN, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.program import Program
 from edge.domain.time import MINUTE, Clock, Instant
@@ -22,8 +22,10 @@ _BLIP_S = 5 * MINUTE
 class Machines:
     """It only decides. What it orders is carried out by `Relays`."""
 
-    def __init__(self, habits: Habits, room: Room, box: Box, relays: Relays, clock: Clock) -> None:
-        self._habits, self._room, self._box, self._relays, self._clock = habits, room, box, relays, clock
+    def __init__(
+        self, programs: LearntPrograms, room: RoomState, box: Box, relays: Relays, clock: Clock
+    ) -> None:
+        self._programs, self._room, self._box, self._relays, self._clock = programs, room, box, relays, clock
         self._seen_running: dict[str, Instant] = {}
         self._opened_at = clock.now()
         self._quiet_s: dict[str, float] = {}
@@ -36,12 +38,12 @@ class Machines:
 
     def read(self, now: Instant) -> None:
         self._box.poll()
-        for machine in self._habits.site.machines:
+        for machine in self._programs.site.machines:
             for cycle in self._box.cycles(machine):
                 self._measured(machine, cycle, now)
         pressed, self._unserved = {*self._unserved, *self._box.presses()}, []
         drums = self._room.drums(now)
-        for machine in self._habits.site.machines:
+        for machine in self._programs.site.machines:
             running, job = self._relays.running(machine), drums.get(machine)
             if job and job.state is State.FINISHED:
                 job = None
@@ -100,7 +102,7 @@ class Machines:
 
     def _recover(self, now: Instant) -> None:
         for job in self._room.in_state(OPEN):
-            if job.machine not in self._habits.site.machines:
+            if job.machine not in self._programs.site.machines:
                 if job.state is State.RUNNING:
                     self._room.move(job, State.FINISHED, now, Reason.MACHINE_GONE)
                 elif self._room.jobs[job.id].state in OPEN:
@@ -161,7 +163,7 @@ class Machines:
         kw = (0.0,) * max(round((start - (job.started_at or start)) / MINUTE), 0) + cycle.kw
         # With no wish, the program is only a guess. With a second start, it may be two loads.
         if job.origin not in ("button", "panel") and max(later_starts, default=0) == job.started_at:
-            self._habits.add(job.program, job.id, kw)
+            self._programs.add(job.program, job.id, kw)
         if job.state is State.RUNNING and not wiring.has_signal:
             self._timed_here.discard(job.id)
             self._quiet_s.pop(machine, None)
@@ -173,7 +175,7 @@ class Machines:
         room, wiring = self._room, self._box.wirings[job.machine]
         waited = self._relays.since_start_s(job.machine) >= wiring.confirm_s
         if job.reason is Reason.PRESS_START:
-            patience_s = self._habits.site.rules.release_minutes * MINUTE
+            patience_s = self._programs.site.rules.release_minutes * MINUTE
             if now > max(job.deadline, (job.planned_start or now) + patience_s):
                 return room.move(job, State.FAILED, now, Reason.NEVER_STARTED)
         elif job.reason is Reason.UNSURE:
@@ -258,5 +260,5 @@ class Machines:
         return replace(job, profile=usual)
 
     def _usual(self, machine: str) -> tuple[str, Program]:
-        name = self._habits.site.machines[machine].programs[0]
-        return name, self._habits.site.program(name)
+        name = self._programs.site.machines[machine].programs[0]
+        return name, self._programs.site.program(name)

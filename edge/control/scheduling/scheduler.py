@@ -6,10 +6,10 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from edge.control.background import Beside
-from edge.control.interruptible import Attention, Interrupted
+from edge.control.background import Executor
+from edge.control.interruptible import Interrupted, InterruptibleExecutor
 from edge.control.scheduling.situation import Situation, carried_over
-from edge.control.state import Room
+from edge.control.state import RoomState
 from edge.domain.job import PLANNED, UNDER_WAY, Event, Job
 from edge.domain.site import Preferences
 from edge.domain.time import SLOT, Instant, day_start, spoken
@@ -39,10 +39,15 @@ class Solver:
 
 class Scheduler:
     def __init__(
-        self, room: Room, solver: Solver, beside: Beside, wake: Callable[[], None], attention: Attention
+        self,
+        room: RoomState,
+        solver: Solver,
+        executor: Executor,
+        wake: Callable[[], None],
+        interruptible: InterruptibleExecutor,
     ) -> None:
-        self._room, self._solver, self._beside, self._wake = room, solver, beside, wake
-        self._attention = attention
+        self._room, self._solver, self._executor, self._wake = room, solver, executor, wake
+        self._interruptible = interruptible
         self.plan: Plan | None = None
         self.trouble: str | None = None
         self._period = 0
@@ -52,7 +57,9 @@ class Scheduler:
         self._asked_about: list[Job] = []
         self._outdated, self._wanted = True, False
         if solver.self_test:
-            self._solving = beside(lambda: solver.planner(trial_problem(), Preferences(), solver.effort, []))
+            self._solving = executor(
+                lambda: solver.planner(trial_problem(), Preferences(), solver.effort, [])
+            )
 
     def update(self, situation: Situation, new_slot: bool) -> None:
         news, self._room.news = self._room.news, False
@@ -105,7 +112,7 @@ class Scheduler:
             hints = carried_over([plan], problem.grid)
             return solver.planner(problem, situation.site.preferences, solver.effort, hints)
 
-        self._solving = self._beside(solve)
+        self._solving = self._executor(solve)
         self._solving.add_done_callback(lambda _: self._wake())
 
     def _look_a_month_ahead(self, situation: Situation) -> None:
@@ -128,7 +135,7 @@ class Scheduler:
             return
         try:
             jobs = list(self._room.jobs.values())
-            plan = self._attention(lambda: _search(jobs, situation, effort, [self.plan, solved]))
+            plan = self._interruptible(lambda: _search(jobs, situation, effort, [self.plan, solved]))
         except Interrupted:
             self._room.news = True
             raise

@@ -12,7 +12,7 @@ import numpy as np
 from edge import runtime
 from edge.control.background import in_thread
 from edge.control.clock import SystemClock
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.commands import Aim
 from edge.control.scheduling.scheduler import Solver
 from edge.planning.solve import Effort
@@ -45,13 +45,13 @@ def _round(pairs: int, draw: random.Random) -> list[float]:
     site, waits_ms = room.site(pairs), list[float]()
     box = _TimedBox(list(site.machines))
 
-    def press_each_washer(desk: Desk) -> None:
+    def press_each_washer(command_queue: CommandQueue) -> None:
         for machine in [name for name in site.machines if name.startswith("washer")]:
-            desk.submit(Aim(objective="cost"))  # News, so that the loop plans.
+            command_queue.submit(Aim(objective="cost"))  # News, so that the loop plans.
             time.sleep(draw.uniform(0, 0.05))
             pressed_s = time.perf_counter()
             box.pressed.append(machine)
-            desk.wake()
+            command_queue.wake()
             time.sleep(0.5)
             waits_ms.append(1000 * (box.started[machine] - pressed_s))
 
@@ -59,16 +59,16 @@ def _round(pairs: int, draw: random.Random) -> list[float]:
         parts = replace(
             room.parts(SystemClock(), box),
             solver=Solver(worker, Effort()),
-            beside=in_thread,
+            executor=in_thread,
             quick_plans=in_thread,
         )
         with room.running(site, parts) as (controller, _):
             for number in range(1, pairs + 1):
-                room.wish(controller.desk, f"washer-{number}", 20, not_before_hours=2)
+                room.wish(controller.command_queue, f"washer-{number}", 20, not_before_hours=2)
                 controller.tick()
             runtime.settle()
-            (finger := threading.Thread(target=press_each_washer, args=[controller.desk])).start()
+            (finger := threading.Thread(target=press_each_washer, args=[controller.command_queue])).start()
             while finger.is_alive():
-                controller.desk.wait(0.2)
+                controller.command_queue.wait(0.2)
                 controller.tick()
     return waits_ms

@@ -46,7 +46,7 @@ def measure(pairs: int = 19, seconds: int = DAY, washes_a_day: int = 57) -> Iter
         before = counter("io", "write_bytes")
         while clock.elapsed_s < seconds:
             watts = dict.fromkeys(site.machines, 0.0)
-            for job in controller.desk.snapshot.jobs:
+            for job in controller.command_queue.snapshot.jobs:
                 if (
                     job.state in UNDER_WAY
                     and job.started_at
@@ -63,7 +63,9 @@ def measure(pairs: int = 19, seconds: int = DAY, washes_a_day: int = 57) -> Iter
                 for message in messages:
                     plugs.listeners[message.topic](message)
             room.visit(
-                controller.desk, washes_a_day * _TICK_S / DAY if clock.elapsed_s > HOUR / 2 else 0, draw
+                controller.command_queue,
+                washes_a_day * _TICK_S / DAY if clock.elapsed_s > HOUR / 2 else 0,
+                draw,
             )
             controller.tick()
         written_mb, jobs = (counter("io", "write_bytes") - before) / 1e6, store.job_count()

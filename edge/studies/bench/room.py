@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from edge.control.command_queue import Desk
+from edge.control.command_queue import CommandQueue
 from edge.control.commands import Load, Request, Wish
-from edge.control.controller import Controller, Parts
+from edge.control.controller import Controller, Dependencies
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.job import State
@@ -46,11 +46,11 @@ def site(pairs: int) -> Site:
     )
 
 
-def parts(clock: Clock, box: Box) -> Parts:
+def parts(clock: Clock, box: Box) -> Dependencies:
     prices, co2 = (
         DayAhead("generated", feed, clock, ZONE) for feed in (GeneratedPrices(ZONE), GeneratedCo2(ZONE))
     )
-    return Parts(
+    return Dependencies(
         clock,
         box.wirings,
         lambda wake, resume: box,
@@ -60,7 +60,7 @@ def parts(clock: Clock, box: Box) -> Parts:
 
 
 @contextmanager
-def running(site: Site, parts: Parts) -> Iterator[tuple[Controller, Store]]:
+def running(site: Site, parts: Dependencies) -> Iterator[tuple[Controller, Store]]:
     """On the disk, not in the temporary folder, which may be in RAM."""
     with (
         TemporaryDirectory(dir="/var/tmp") as folder,
@@ -71,10 +71,12 @@ def running(site: Site, parts: Parts) -> Iterator[tuple[Controller, Store]]:
         yield controller, store
 
 
-def wish(desk: Desk, washer: str, hours: int, not_before_hours: int = 0) -> None:
+def wish(command_queue: CommandQueue, washer: str, hours: int, not_before_hours: int = 0) -> None:
     then = {"machine": "dryer", "program": "cupboard-dry"}
-    earliest, deadline = (iso(desk.snapshot.now + later * HOUR, ZONE) for later in (not_before_hours, hours))
-    desk.submit(
+    earliest, deadline = (
+        iso(command_queue.snapshot.now + later * HOUR, ZONE) for later in (not_before_hours, hours)
+    )
+    command_queue.submit(
         Request(
             Wish.model_validate(
                 {
@@ -90,14 +92,14 @@ def wish(desk: Desk, washer: str, hours: int, not_before_hours: int = 0) -> None
     )
 
 
-def visit(desk: Desk, chance: float, draw: random.Random) -> None:
+def visit(command_queue: CommandQueue, chance: float, draw: random.Random) -> None:
     """With that chance someone loads a washer, and whoever has a finished wash moves it."""
-    snapshot = desk.snapshot
+    snapshot = command_queue.snapshot
     free = [
         name for name, view in snapshot.machines.items() if view.state == "free" and name.startswith("washer")
     ]
     if free and draw.random() < chance:
-        wish(desk, draw.choice(free), draw.randint(4, 9))
+        wish(command_queue, draw.choice(free), draw.randint(4, 9))
     for job in snapshot.jobs:
         if job.state is State.RESERVED and (leader := snapshot.job(job.after[0])) and leader.finished_at:
-            desk.submit(Load(job.id))
+            command_queue.submit(Load(job.id))

@@ -25,7 +25,7 @@ def measure(pairs: int = 19, days: int = 365, washes_a_day: int = 10) -> Iterato
         for day in range(1, days + 1):
             for _ in range(DAY // _TICK_S):
                 clock.advance(_TICK_S)
-                room.visit(controller.desk, washes_a_day * _TICK_S / DAY, draw)
+                room.visit(controller.command_queue, washes_a_day * _TICK_S / DAY, draw)
                 controller.tick()
             thin(store, clock.now())
             runtime.give_back_memory()

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from edge.control.background import at_once
-from edge.control.controller import Controller, Parts
+from edge.control.controller import Controller, Dependencies
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.errors import BadInput
 from edge.domain.job import OPEN, State
@@ -71,7 +71,7 @@ class Service(logging.Handler):
         # Most rooms solve only on news, since each slot would take the simulation several times as long.
         solver = Solver(self._plan, every_s=SLOT if world.draw.random() < 0.05 else None)
         feeds = {"prices": [self.market]}
-        self._parts = Parts(world.clock, world.wirings, self._open_box, feeds, solver, self._beside)
+        self._parts = Dependencies(world.clock, world.wirings, self._open_box, feeds, solver, self._executor)
 
     @property
     def is_up(self):
@@ -80,7 +80,7 @@ class Service(logging.Handler):
     @property
     def screen(self):
         """None while it is dark."""
-        return self._controller and self._controller.desk.snapshot
+        return self._controller and self._controller.command_queue.snapshot
 
     def emit(self, record):
         if record.exc_info:
@@ -123,7 +123,7 @@ class Service(logging.Handler):
 
     def send(self, command):
         """The reply, or None if the service died over it."""
-        reply = self._controller.desk.submit(command)
+        reply = self._controller.command_queue.submit(command)
         self.tick()
         return reply if reply.done() else None
 
@@ -246,7 +246,7 @@ class Service(logging.Handler):
         self._world.counts["CBC plans"] += self.solver == "cbc"
         return make_plan(problem, preferences, _EFFORTS[self.solver], hints)
 
-    def _beside(self, work):
+    def _executor(self, work):
         self._settle(work, future := Future())
         return future
 
