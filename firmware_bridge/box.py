@@ -143,6 +143,17 @@ class Cycle:
     end_s: float
     kwh: float
     kw: tuple[float, ...]
+    cut_off: bool = False  # Its supply was switched off, so it did not end by itself.
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """How long a run should take. Under `least_s` it stopped early, and over `most_s` it runs too long."""
+
+    least_s: float
+    usual_s: float
+    most_s: float
+    is_guess: bool = False  # Nobody has said which program is running.
 
 
 class Box:
@@ -176,6 +187,9 @@ class Box:
     def is_lulled(self, machine: str) -> bool:
         """Whether a run draws next to nothing just now: it soaks, or it has only just ended."""
         return False
+
+    def expect(self, machine: str, length: RunLength) -> None:
+        """Says how long the run under way, or else the next one, should take. Called in each tick."""
 
     def reachable(self, machine: str) -> bool:
         """Whether a start could be given now. A planned one waits for that."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import ExitStack
 
-from firmware_bridge.box import Box, Cycle, Delivery, Light, Wiring
+from firmware_bridge.box import Box, Cycle, Delivery, Light, RunLength, Wiring
 from firmware_bridge.broker import Link
 
 
@@ -35,6 +35,10 @@ class MixedBox(Box):
 
     def is_lulled(self, machine: str) -> bool:
         return any(part.is_lulled(machine) for part in self._of[machine])
+
+    def expect(self, machine: str, length: RunLength) -> None:
+        for part in self._of[machine]:
+            part.expect(machine, length)
 
     def reachable(self, machine: str) -> bool:
         return all(part.reachable(machine) for part in self._starters(machine))

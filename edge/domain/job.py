@@ -25,7 +25,7 @@ TRANSITIONS = {
     State.RESERVED: {State.WAITING, State.CANCELLED},
     State.WAITING: {State.STARTING, State.RUNNING, State.CANCELLED},
     State.STARTING: {State.STARTING, State.RUNNING, State.FAILED, State.CANCELLED},
-    State.RUNNING: {State.STARTING, State.FINISHED},
+    State.RUNNING: {State.STARTING, State.RUNNING, State.FINISHED, State.FAILED, State.CANCELLED},
     State.FAILED: {State.STARTING, State.RUNNING, State.CANCELLED},
     State.FINISHED: set[State](),
     State.CANCELLED: set[State](),
@@ -51,6 +51,9 @@ class Reason(StrEnum):
     OUT_OF_ORDER = "out-of-order"
     MACHINE_GONE = "machine-gone"
     RESTORED = "restored"  # It came from a backup, and may have run since.
+    STOPPED_EARLY = "stopped-early"
+    INTERRUPTED = "interrupted"  # The power or the signal was lost in mid-run, and nobody saw the run end.
+    TOO_LONG = "running-too-long"
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,18 @@ class Job:
     owner: str | None = None
     request_id: str | None = None
     margin_s: int = 0
+
+    def __post_init__(self) -> None:
+        if (self.state in OPEN) != (self.finished_at is None):
+            raise ValueError(f"job {self.id} is {self.state}, which does not fit its time of ending")
+        if self.started_at is None and self.state in (State.RUNNING, State.FINISHED):
+            raise ValueError(f"job {self.id} is {self.state}, but has no start")
+        if (
+            self.started_at is not None
+            and self.finished_at is not None
+            and self.finished_at < self.started_at
+        ):
+            raise ValueError(f"job {self.id} ends before it starts")
 
     def to(self, state: State, reason: Reason | None = None, **changes: Any) -> "Job":
         if state not in TRANSITIONS[self.state]:

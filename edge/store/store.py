@@ -64,6 +64,7 @@ class Store:
     def __init__(self, path: Path | None, *, read_only: bool = False, patience_ms: int = 100) -> None:
         """With no path, it lives in memory. A button waits for a commit, so `patience_ms` is short."""
         self.path, self.is_damaged, self._stands_in = path, False, False
+        self.row_faults: dict[str, str] = {}
         with self._reporting("open"):
             if path and read_only:
                 if os.access(path.parent, os.X_OK) and not path.exists():

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from firmware_bridge.box import Box, Cycle, Delivery, Wiring
+from firmware_bridge.box import Box, Cycle, Delivery, RunLength, Wiring
 from firmware_bridge.broker import Link, Message
 from firmware_bridge.meters.payloads import parsed
 from firmware_bridge.plugs.dialects import Report, dialect_of
@@ -51,6 +51,9 @@ class PlugBox(Box):
 
     def is_lulled(self, machine: str) -> bool:
         return self._outlets[machine].watch.is_lulled
+
+    def expect(self, machine: str, length: RunLength) -> None:
+        self._outlets[machine].watch.expected_s = None if length.is_guess else length.usual_s
 
     def reachable(self, machine: str) -> bool:
         return not self._switches(machine) or self._outlets[machine].is_reachable

@@ -25,6 +25,7 @@ class Watch:
         self._idle_seen_s = math.inf  # Until then, low power may be a pause, and a run the rest of one.
         self._ended: deque[Cycle] = deque(maxlen=_MOST_UNTAKEN)
         self.is_blind = True
+        self.expected_s: float | None = None  # The program's length, where a resident has chosen one.
 
     @property
     def running(self) -> bool | None:

@@ -8,7 +8,7 @@ EDGE = Path(__file__).parents[2] / "edge"
 
 
 def texts():
-    methods = [("web/templates/*.html", "jinja2"), ("web/*.py", "python"), ("control/*.py", "python")]
+    methods = [("web/templates/*.html", "jinja2"), ("web/*.py", "python"), ("control/**.py", "python")]
     keywords = dict.fromkeys(["_", "gettext", "Refused", "Conflict", "NotFound", "Unavailable"])
     return {found[2] for found in extract_from_dir(EDGE, methods, keywords=keywords)}
 
