@@ -85,7 +85,7 @@ class Controller:
             name for name, one in dependencies.wirings.items() if one.driver == "advise"
         )
         self._ledger = Ledger(room, site.zone, now)
-        room.unsaved.memory["site"] = _for_reports(site)
+        room.remember("site", _for_reports(site))
         self._timetable = Timetable(room, self._machines, site.rules, clock)
         self._commands: deque[tuple[Command, Reply]] = deque()
         self._answers: list[tuple[Reply, Job | None]] = []
@@ -194,7 +194,7 @@ class Controller:
             with suppress(StoreError):
                 for cache in self._feed_caches.values():
                     cache.reset(now)
-            self._room.news = True
+            self._room.request_plan()
         return now
 
     def _begin_slot(self, now: Instant) -> bool:
@@ -206,9 +206,10 @@ class Controller:
         if self._time.trusted:
             self._load_history.close_slots(now, drawn_kw)
             # What the meter shows now may be a reason for a start that is due to wait.
-            self._room.news |= self._meter.now_kw() is not None and bool(self._timetable.due(now + SLOT - 1))
+            if self._meter.now_kw() is not None and bool(self._timetable.due(now + SLOT - 1)):
+                self._room.request_plan()
             self._room.forget_old(now)
-            self._room.unsaved.memory["last_tick"] = now
+            self._room.remember("last_tick", now)
         return True
 
     def _notice_imports(self, now: Instant) -> None:
@@ -217,7 +218,8 @@ class Controller:
                 for cache in self._feed_caches.values():
                     cache.reload(now)
                 self._load_history.reload(now)
-                self._outside_commits, self._room.news = commits, True
+                self._outside_commits = commits
+                self._room.request_plan()
 
     def _carry_out_commands(self, now: Instant) -> None:
         self._commands.extend(self.command_queue.take())
@@ -260,7 +262,7 @@ class Controller:
 
     def _save(self) -> None:
         try:
-            if self._room.unsaved:
+            if self._room.has_unsaved:
                 self._room.save()
                 self._disk_error = None
         except StoreError as error:

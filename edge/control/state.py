@@ -7,7 +7,10 @@ from typing import Any
 
 from edge.domain.errors import NotFound
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
+from edge.domain.ledger import Entry, Run
 from edge.domain.orders import Orders
+from edge.domain.series import Series
+from edge.domain.signals import Batch
 from edge.domain.time import DAY, HOUR, MINUTE, Instant
 from edge.store.store import Changes, Store
 
@@ -29,8 +32,8 @@ class RoomState:
         self.entries = store.entries(list(self.jobs))
         self.orders = Orders.model_validate(store.recall("orders") or {})
         self.holds: dict[str, tuple[str, float]] = store.recall("holds") or {}
-        self.unsaved = Changes()
-        self.news = True
+        self._unsaved = Changes()
+        self._wants_plan = True
         self._count = store.job_count()
 
     def new_id(self) -> str:
@@ -63,11 +66,11 @@ class RoomState:
         return not any(name in self.jobs and self.jobs[name].state in OPEN for name in job.after)
 
     def put(self, job: Job) -> Job:
-        self.jobs[job.id] = self.unsaved.jobs[job.id] = job
+        self.jobs[job.id] = self._unsaved.jobs[job.id] = job
         return job
 
     def add(self, job: Job, now: Instant) -> Job:
-        self.news = True
+        self._wants_plan = True
         self.record(Event(now, job.state, job.machine, job.id, f"{job.program}, from {job.origin}"))
         return self.put(job)
 
@@ -78,7 +81,7 @@ class RoomState:
         moved = job.to(state, reason, **changes)
         # A run that starts and ends when it was meant to changes nothing for the others.
         drift_s = abs((moved.expected_end or now) - (job.expected_end or 0))
-        self.news |= drift_s >= MINUTE or state in (State.CANCELLED, State.FAILED)
+        self._wants_plan |= drift_s >= MINUTE or state in (State.CANCELLED, State.FAILED)
         self.record(Event(now, state, moved.machine, job.id, reason or by))
         return self.put(moved)
 
@@ -89,38 +92,70 @@ class RoomState:
                 self.cancel(follower, now, Reason.LEADER_CANCELLED)
         return cancelled
 
-    def order(self, orders: Orders, now: Instant, detail: str) -> None:
-        self.keep(orders)
-        self.news = True
+    def change_orders(self, orders: Orders, now: Instant, detail: str) -> None:
+        self.put_orders(orders)
+        self._wants_plan = True
         self.record(Event(now, "orders", detail=detail))
 
-    def keep(self, orders: Orders) -> None:
+    def put_orders(self, orders: Orders) -> None:
         self.orders = orders
-        self.unsaved.memory["orders"] = orders.model_dump(mode="json")
+        self._unsaved.memory["orders"] = orders.model_dump(mode="json")
 
     def hold(self, holds: dict[str, tuple[str, float]]) -> None:
-        self.holds = self.unsaved.memory["holds"] = holds
+        self.holds = self._unsaved.memory["holds"] = holds
 
     def record(self, event: Event) -> None:
-        self.unsaved.events.append(event)
+        self._unsaved.events.append(event)
+
+    def remember(self, key: str, value: object) -> None:
+        self._unsaved.memory[key] = value
+
+    def add_entry(self, entry: Entry) -> None:
+        self.entries[entry.job] = entry
+        self._unsaved.entries.append(entry)
+
+    def add_run(self, run: Run) -> None:
+        self._unsaved.runs.append(run)
+
+    def add_values(self, batch: Batch) -> None:
+        self._unsaved.values.append(batch)
+
+    def add_load(self, bought_kw: Series, other_kw: Series) -> None:
+        self._unsaved.load_kw.update((point.start, point.value) for point in bought_kw)
+        self._unsaved.other_kw.update((point.start, point.value) for point in other_kw)
+
+    def add_flow(self, device: str, drawn_kw: Series) -> None:
+        self._unsaved.flows_kw.update(((point.start, device), point.value) for point in drawn_kw)
+
+    def request_plan(self) -> None:
+        """Says that something has changed which the plan depends on."""
+        self._wants_plan = True
+
+    def take_plan_request(self) -> bool:
+        wanted, self._wants_plan = self._wants_plan, False
+        return wanted
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._unsaved)
 
     def save(self) -> None:
-        if self.unsaved:
-            self.store.commit(self.unsaved)
-            for event in self.unsaved.events:
+        if self._unsaved:
+            self.store.commit(self._unsaved)
+            for event in self._unsaved.events:
                 about = [event.machine, event.job and f"job {event.job}", event.kind, event.detail]
                 log.info(": ".join(filter(None, about)))
-            self.unsaved = Changes()
+            self._unsaved = Changes()
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
         """What is done inside is on disk afterwards, or else undone."""
-        before = self.jobs.copy(), self.orders, self.holds, self.unsaved.copy(), self._count
+        before = self.jobs.copy(), self.orders, self.holds, self._unsaved.copy(), self._count
         try:
             yield
             self.save()
         except BaseException:
-            self.jobs, self.orders, self.holds, self.unsaved, self._count = before
+            self.jobs, self.orders, self.holds, self._unsaved, self._count = before
             raise
 
     def forget_old(self, now: Instant) -> None:

@@ -28,8 +28,7 @@ class Ledger:
             with suppress(StoreError):  # The clock may have been set into a month that has begun.
                 self.month_saved = room.store.saved_since(self._month[0])
         for job in room.awaiting_ledger():
-            room.entries[job.id] = entry = self._entry(job, situation)
-            room.unsaved.entries.append(entry)
+            room.add_entry(entry := self._entry(job, situation))
             self.energy_kwh = self.energy_kwh | {
                 job.machine: self.energy_kwh.get(job.machine, 0) + entry.energy_kwh
             }

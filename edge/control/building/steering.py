@@ -46,11 +46,13 @@ class Building:
                 or not readings.get(name, {}).get("plugged", 1)
             ):
                 self.end_charge(name, now)
-        self._room.news |= readings.keys() != self.state.readings.keys()
+        if readings.keys() != self.state.readings.keys():
+            self._room.request_plan()
         charges, pv_cap_kw = self._room.orders.charges, self._ordered.get(PV, (0, None))[1]
         before_kw = self.state.unsteered_kw
         self.state = replace(self.state, readings=readings, charges=charges, pv_cap_kw=pv_cap_kw)
-        self._room.news |= self.state.unsteered_kw > before_kw + _NOTABLE_KW
+        if self.state.unsteered_kw > before_kw + _NOTABLE_KW:
+            self._room.request_plan()
 
     def close_slots(self) -> dict[str, Series]:
         """What each device has drawn since the last call."""
@@ -63,7 +65,7 @@ class Building:
             kwh = drawn.get(name, Series.of()).totals(np.array([charging.arrival, charging.departure]))[0]
             charges[name] = charging.model_copy(update={"given_kwh": charging.given_kwh + float(kwh)})
         if charges:
-            self._room.keep(self._room.orders.model_copy(update={"charges": charges}))
+            self._room.put_orders(self._room.orders.model_copy(update={"charges": charges}))
             self.state = replace(self.state, charges=charges)
         return drawn
 
@@ -142,5 +144,5 @@ class Building:
         return max(float(plan.pv_kw[slot]) - kw, 0.0) if kw > 1e-6 and plan.pv_kw is not None else None
 
     def _set_charges(self, charges: dict[str, Charging], now: Instant, detail: str) -> None:
-        self._room.order(self._room.orders.model_copy(update={"charges": charges}), now, detail)
+        self._room.change_orders(self._room.orders.model_copy(update={"charges": charges}), now, detail)
         self.state = replace(self.state, charges=charges)

@@ -119,8 +119,8 @@ class FeedCache:
             fresh = batch.series.where((self.known if batch.estimated else self._real).differs(batch.series))
             if len(fresh):
                 self._learn(batch := replace(batch, series=fresh))
-                self._room.unsaved.values.append(batch)
-                self._room.news = True
+                self._room.add_values(batch)
+                self._room.request_plan()
         if len(self.known):
             start = min(now, int(self.known.ends[-1])) - HISTORY_DAYS * DAY
             self.known, self._real = (
@@ -142,5 +142,5 @@ class FeedCache:
         times = times[np.isnan(self.known.at(times))]
         guessed = Series(times, times + _ESTIMATE_STEP_S, estimate(self.known, times, 0.0))
         if len(fresh := guessed.where(self._estimates.differs(guessed))):
-            self._room.unsaved.values.append(Batch(self._signal, self._unit, ESTIMATE, fresh, estimated=True))
+            self._room.add_values(Batch(self._signal, self._unit, ESTIMATE, fresh, estimated=True))
         self._estimates = guessed

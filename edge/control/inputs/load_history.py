@@ -77,7 +77,7 @@ class LoadHistory:
             flow = Series.regular(start, SLOT, mean_kw(drawn, grid))
             flow = flow.where(drawn.touches(flow))
             flows_kw[name] = _extended(flows_kw.get(name, Series.of()), grid, flow)
-            self._room.unsaved.flows_kw.update(((point.start, name), point.value) for point in flow)
+            self._room.add_flow(name, flow)
         # Slots that passed while the service was down may have been imported since.
         imported = np.isnan(kw) & ~np.isnan(history.other_kw.at(times))
         kw[imported] = history.load_kw.at(times)[imported]
@@ -91,8 +91,7 @@ class LoadHistory:
             self._recent_other_kw(now, drawn_kw),
             flows_kw,
         )
-        self._room.unsaved.load_kw.update((point.start, point.value) for point in bought)
-        self._room.unsaved.other_kw.update((point.start, point.value) for point in other)
+        self._room.add_load(bought, other)
 
     def _recent_other_kw(self, now: Instant, drawn_kw: Mapping[str, Series]) -> float | None:
         kw = self._meter.recent_kw(now - _RECENT_S, now)

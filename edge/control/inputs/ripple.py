@@ -16,8 +16,8 @@ def follow_contact(room: RoomState, closed: bool | None, kw: float, now: Instant
         return
     rest = orders.without(name) if name else orders
     if not closed:
-        room.order(rest, now, "the ripple contact opened")
+        room.change_orders(rest, now, "the ripple contact opened")
     elif not any(limit.end - now > _AHEAD_S // 2 for limit in set(orders.limits) - set(rest.limits)):
         start = now // SLOT * SLOT
         limit = Limit.model_construct(start=start, end=start + _AHEAD_S, kw=kw)
-        room.order(rest.with_order(limit, _ORIGIN), now, f"the ripple contact is closed: {kw:g} kW")
+        room.change_orders(rest.with_order(limit, _ORIGIN), now, f"the ripple contact is closed: {kw:g} kW")

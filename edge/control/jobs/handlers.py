@@ -84,12 +84,14 @@ class CommandHandlers:
             case Impose():
                 orders = self._room.orders.adding(command.order, command.origin, situation.now)
                 said = command.order.model_dump_json(exclude_none=True)
-                self._room.order(
+                self._room.change_orders(
                     orders, situation.now, f"{order_id(command.order)} from {command.origin}: {said}"
                 )
             case Lift():
                 orders = self._room.orders.without(command.order)
-                self._room.order(orders, situation.now, f"{command.order or 'limits and incentives'} cleared")
+                self._room.change_orders(
+                    orders, situation.now, f"{command.order or 'limits and incentives'} cleared"
+                )
             case MarkOutOfOrder():
                 self._mark(command, situation)
             case SetFlats():
@@ -97,7 +99,9 @@ class CommandHandlers:
                 if len(flats) > MOST_FLATS:
                     raise Refused("There can be at most %(count)s flats.", count=MOST_FLATS)
                 orders = self._room.orders.model_copy(update={"flats": flats})
-                self._room.order(orders, situation.now, f"the links of {len(command.secrets)} flats changed")
+                self._room.change_orders(
+                    orders, situation.now, f"the links of {len(command.secrets)} flats changed"
+                )
             case Charge():
                 self._building.begin_charge(command, situation.now)
             case ChargeNow():
@@ -106,7 +110,7 @@ class CommandHandlers:
                 if command.objective != "cost" and not len(situation.co2):
                     raise Conflict("That aim needs CO2 figures, and this site has no source for them.")
                 orders = self._room.orders.model_copy(update=command.model_dump())
-                self._room.order(orders, situation.now, f"aim for {command.objective}")
+                self._room.change_orders(orders, situation.now, f"aim for {command.objective}")
         return None
 
     def _mark(self, mark: MarkOutOfOrder, situation: Situation) -> None:
@@ -114,7 +118,7 @@ class CommandHandlers:
         room = self._room
         broken = {*room.orders.out_of_order} - {mark.machine} | ({mark.machine} if mark.broken else set())
         detail = f"{mark.machine} is {'out of order' if mark.broken else 'in use again'}"
-        room.order(
+        room.change_orders(
             room.orders.model_copy(update={"out_of_order": tuple(sorted(broken))}), situation.now, detail
         )
         for job in room.in_state(PLANNED):
@@ -160,7 +164,7 @@ class CommandHandlers:
         )
         for job in jobs:
             room.put(job) if job.id in room.jobs else room.add(job, situation.now)
-        room.news = True
+        room.request_plan()
         if plan:
             self._scheduler.adopt(plan, situation)
         return jobs[0]
@@ -173,7 +177,8 @@ class CommandHandlers:
         if job.holds_slot and not job.may_load(situation.now):
             raise Conflict("That booking has not begun yet.")
         self._require_free(job, situation)
-        self._room.news |= job.planned_start is None or job.planned_start > situation.now
+        if job.planned_start is None or job.planned_start > situation.now:
+            self._room.request_plan()
         return self._room.move(job, State.WAITING, situation.now, choices=(), min_gap_s=0, due_since=None)
 
     def _start(self, job: Job, situation: Situation) -> Job:

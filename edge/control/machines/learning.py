@@ -34,7 +34,7 @@ class LearntPrograms:
             return
         if 1 / _MOST_FACTOR <= len(kw) * MINUTE / program.duration_s <= _MOST_FACTOR:
             run = Run(job_id, name, _edition(program), tuple(round(one, 3) for one in kw))
-            self._room.unsaved.runs.append(run)
+            self._room.add_run(run)
             self._learn(name, [*self._runs[name], run][-KEPT_RUNS:])
 
     def _learn(self, name: str, runs: list[Run]) -> None:

@@ -95,7 +95,7 @@ class Machines:
     def _note_timed(self, job_id: str) -> None:
         self._timed_here &= {job.id for job in self._room.in_state(UNDER_WAY)}
         self._timed_here.add(job_id)
-        self._room.unsaved.memory["timed"] = self._booted_at(), sorted(self._timed_here)
+        self._room.remember("timed", (self._booted_at(), sorted(self._timed_here)))
 
     def _booted_at(self) -> float:
         return self._clock.now() - self._clock.monotonic()
@@ -169,7 +169,7 @@ class Machines:
             self._quiet_s.pop(machine, None)
             profile = Program(name=job.profile.name, step_minutes=1, kw=kw)
             self._room.move(job, State.FINISHED, now, finished_at=end, profile=profile)
-            self._room.news = True
+            self._room.request_plan()
 
     def _await_start(self, job: Job, running: bool | None, now: Instant) -> Job:
         room, wiring = self._room, self._box.wirings[job.machine]
@@ -215,7 +215,7 @@ class Machines:
         self._room.record(Event(now, "button", machine, job.id if job else None))
         if job and job.state is State.RUNNING and has_pause_ahead(job, now):
             self._room.put(replace(job, profile=cut_short(job, now)))
-            self._room.news = True
+            self._room.request_plan()
             return
         if running and not self._box.wirings[machine].has_signal and self._box.is_lulled(machine):
             running = None  # It may have just ended, and the person can see that.

@@ -62,7 +62,7 @@ class Scheduler:
             )
 
     def update(self, situation: Situation, new_slot: bool) -> None:
-        news, self._room.news = self._room.news, False
+        news = self._room.take_plan_request()
         period = situation.now // self._solver.every_s if self._solver.every_s else 0
         wanted, self._period = news or period != self._period, period
         if wanted or (new_slot and self._overtaken(situation.now)):
@@ -137,7 +137,7 @@ class Scheduler:
             jobs = list(self._room.jobs.values())
             plan = self._interruptible(lambda: _search(jobs, situation, effort, [self.plan, solved]))
         except Interrupted:
-            self._room.news = True
+            self._room.request_plan()
             raise
         except Exception as error:  # The loop must outlive a fault here: it also serves the buttons.
             self._keep_announced(situation, error)
