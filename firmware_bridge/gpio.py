@@ -28,7 +28,7 @@ class GpioBox(Box):
     """`pins` gives a machine's pin factory, which stays the caller's to close.
 
     `wake` is called, from any thread, on a press and on each change of a running input.
-    `resume` names the machines whose job was running when the service last stopped.
+    `resume` names the machines whose hold-to-end line stays on until `release`, whatever their signal says.
     """
 
     def __init__(
@@ -117,7 +117,7 @@ class GpioBox(Box):
         wiring = self.wirings[machine]
         if wiring.relay_pin is None:
             return
-        held = resumed and wiring.driver == "hold-to-end" and self.running(machine) is not False
+        held = resumed and wiring.policy.run_needs_line
         with self._reporting(machine, "claim", "relay_pin"):
             self._relays[machine] = Relay(wiring, pins(machine), timer, held=held)
             self._on_close(machine, "relay_pin", self._relays[machine].close)

@@ -35,7 +35,6 @@ class _Channel:
     wiring: Wiring
     board: Modbus
     energised: bool = False  # or may be
-    resumed: bool = False  # held from before a restart, until the input has been read
     start_by_s: float | None = None  # on the injected clock
     off_at_s: float = math.inf
     read_at_s: float = 0.0
@@ -73,7 +72,7 @@ class ModbusBox(Box):
     """Serves the machines that have `modbus`.
 
     `wake` is called, from any thread, when an input, a start's delivery or a board's presence changes.
-    `resume` names the machines whose job was running when the service last stopped.
+    `resume` names the machines whose hold-to-end line stays on until `release`, whatever their signal says.
     """
 
     def __init__(
@@ -92,8 +91,8 @@ class ModbusBox(Box):
         for machine, wiring in self.wirings.items():
             assert wiring.modbus
             channel = self._channels[machine] = _Channel(machine, wiring, wiring.modbus)
-            if machine in resume and wiring.driver == "hold-to-end":
-                channel.energised = channel.resumed = channel.board.coil is not None
+            if machine in resume and wiring.policy.run_needs_line:
+                channel.energised = channel.board.coil is not None
             elif channel.board.coil is not None:
                 channel.off_at_s = 0.0  # A crash may have left it on.
             sharing = by_address.setdefault(full_address(channel.board.address, machine), [])
@@ -119,7 +118,6 @@ class ModbusBox(Box):
             if channel.board.coil is None or pulsing or self.delivery(machine) is Delivery.PENDING:
                 return
             channel.start_by_s, channel.delivery = self._monotonic() + START_WITHIN_S, Delivery.PENDING
-            channel.resumed = False
             self._changed.notify_all()
 
     def delivery(self, machine: str) -> Delivery:
@@ -248,7 +246,7 @@ class _Bus:
     def _switch_off(self, channel: _Channel) -> None:
         self._line.write(channel.board, on=False)
         with self._changed:
-            channel.off_at_s, channel.energised, channel.resumed = math.inf, False, False
+            channel.off_at_s, channel.energised = math.inf, False
             channel.answers, channel.missed_offs = True, 0
 
     def _read(self, channel: _Channel) -> None:
@@ -256,9 +254,6 @@ class _Bus:
         running = self._line.read(channel.board)
         with self._changed:
             channel.running, channel.answers, channel.failures, channel.trouble = running, True, 0, None
-            if channel.resumed and running is False:
-                channel.drop_hold()
-            channel.resumed = False
 
     def _failed(self, channel: _Channel, failure: Failure) -> None:
         # A silent board is silent for all its machines, and must not cost a timeout for each.

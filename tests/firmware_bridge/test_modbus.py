@@ -145,11 +145,11 @@ def test_off_is_tried_until_it_is_confirmed(bench, board):
     [
         (True, True, True, True),
         (True, False, False, True),
-        (True, True, False, False),
+        (True, True, False, True),
         (False, True, True, False),
     ],
 )
-def test_opening_idles_every_coil_but_that_of_a_run_under_way(bench, board, resumed, sensed, runs, kept):
+def test_opening_idles_every_coil_but_a_resumed_hold_to_end(bench, board, resumed, sensed, runs, kept):
     drivers = ("hold-to-end", "hold-to-start", "pulse")
     board.coils[:3], board.inputs[:3] = [True] * 3, [runs] * 3
     box = bench.ready(*drivers, resume=drivers if resumed else (), sensed=sensed)

@@ -45,7 +45,7 @@ def test_an_idle_relay_never_shows_on_through_restarts(driver, active_high, rest
     for clean, resumed in restarts:
         if clean:
             scene.box.close()
-        scene.open(["w"] if resumed else [])
+        scene.open(["w"] if resumed and driver != "hold-to-end" else [])
     scene.box.close()
     assert scene.room.relay_history("w") == [False]
 
@@ -64,11 +64,13 @@ def test_a_restart_keeps_a_held_machine_running(clean, running_pin):
     assert not scene.room.is_running("w")
 
 
-def test_a_line_is_not_held_again_for_a_machine_that_has_finished():
+def test_a_resumed_line_stays_on_until_released_whatever_the_signal_says():
     scene = Scene("hold-to-end")
     scene.box.start("w")
     scene.advance(600)
     scene.open(["w"])
+    assert (scene.box.running("w"), scene.room.relay_history("w")) == (False, [False, True])
+    scene.box.release("w")
     assert scene.room.relay_history("w") == [False, True, False]
 
 
