@@ -15,6 +15,7 @@ MOVED_MODULES = {
     "edge.control.scheduler": "edge.control.scheduling.scheduler",
     "edge.control.timetable": "edge.control.jobs.due",
     "edge.control.wishes": "edge.control.jobs.admission",
+    "edge.feeds.energy_charts": "edge.feeds.providers.energy_charts",
     "edge.planning.anneal": "edge.planning.search.anneal",
     "edge.planning.meter": "edge.planning.milp.meter",
     "edge.planning.polish": "edge.planning.search.polish",

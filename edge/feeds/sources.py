@@ -12,14 +12,14 @@ from edge.domain.fields import Label, Model, Money, Token, Url, Zone
 from edge.domain.series import Series
 from edge.domain.time import Clock, Instant
 from edge.feeds.day_ahead import DayAhead
-from edge.feeds.electricitymaps import ElectricityMaps
-from edge.feeds.elprisetjustnu import Elprisetjustnu
-from edge.feeds.energidataservice import EnergiDataService, EnergiDataServiceCo2
-from edge.feeds.energy_charts import EnergyCharts
-from edge.feeds.entsoe import Entsoe
 from edge.feeds.feed import Feed
-from edge.feeds.fixed import FixedPrice, PriceBand
-from edge.feeds.open_meteo import OpenMeteo
+from edge.feeds.providers.electricitymaps import ElectricityMaps
+from edge.feeds.providers.elprisetjustnu import Elprisetjustnu
+from edge.feeds.providers.energidataservice import EnergiDataService, EnergiDataServiceCo2
+from edge.feeds.providers.energy_charts import EnergyCharts
+from edge.feeds.providers.entsoe import Entsoe
+from edge.feeds.providers.fixed import FixedPrice, PriceBand
+from edge.feeds.providers.open_meteo import OpenMeteo
 from edge.tables.units import most_per_kwh
 
 # The keys that each source needs, and those that it may have.

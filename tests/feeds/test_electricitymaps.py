@@ -3,8 +3,8 @@ import json
 import pytest
 
 from edge.domain.time import DAY, HOUR, parse_instant
-from edge.feeds.electricitymaps import ElectricityMaps
 from edge.feeds.feed import FeedError
+from edge.feeds.providers.electricitymaps import ElectricityMaps
 from tests.feeds.server import serve
 
 START = parse_instant("2026-01-15T00:00Z")

@@ -6,8 +6,8 @@ import pytest
 from edge.domain.errors import BadInput
 from edge.domain.time import HOUR, at_wall_time, day_start
 from edge.feeds import http
-from edge.feeds.elprisetjustnu import Elprisetjustnu
 from edge.feeds.feed import FeedError
+from edge.feeds.providers.elprisetjustnu import Elprisetjustnu
 from tests.feeds.server import HANG, SWEDEN, elpris_day, serve
 
 DAY = "2026-01-15"

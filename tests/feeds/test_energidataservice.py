@@ -3,8 +3,8 @@ import json
 import pytest
 
 from edge.domain.time import DAY, HOUR, parse_instant
-from edge.feeds.energidataservice import EnergiDataService, EnergiDataServiceCo2
 from edge.feeds.feed import FeedError
+from edge.feeds.providers.energidataservice import EnergiDataService, EnergiDataServiceCo2
 from tests.feeds.server import query, serve
 
 START = parse_instant("2026-01-15T00:00Z")

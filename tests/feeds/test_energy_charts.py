@@ -3,8 +3,8 @@ import json
 import pytest
 
 from edge.domain.time import DAY, HOUR, parse_instant
-from edge.feeds.energy_charts import EnergyCharts
 from edge.feeds.feed import FeedError
+from edge.feeds.providers.energy_charts import EnergyCharts
 from tests.feeds.server import query, serve
 
 START = parse_instant("2026-01-15T00:00Z")

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from edge.domain.time import DAY, HOUR, parse_instant
 from edge.feeds.checks import utc_text
-from edge.feeds.entsoe import EIC_CODES, Entsoe
 from edge.feeds.feed import FeedError
+from edge.feeds.providers.entsoe import EIC_CODES, Entsoe
 from tests.feeds.server import query, serve
 
 START = parse_instant("2026-01-15T00:00Z")

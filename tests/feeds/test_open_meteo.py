@@ -2,7 +2,7 @@ import pytest
 
 from edge.domain.time import DAY, HOUR, parse_instant
 from edge.feeds.feed import FeedError
-from edge.feeds.open_meteo import OpenMeteo
+from edge.feeds.providers.open_meteo import OpenMeteo
 from tests.feeds.server import query, serve
 
 START = parse_instant("2026-01-15T00:00Z")

@@ -9,13 +9,13 @@ import pytest
 from edge.domain.errors import BadInput
 from edge.domain.time import HOUR, parse_instant
 from edge.feeds import http
-from edge.feeds.electricitymaps import ElectricityMaps
-from edge.feeds.elprisetjustnu import Elprisetjustnu
-from edge.feeds.energidataservice import EnergiDataService, EnergiDataServiceCo2
-from edge.feeds.energy_charts import EnergyCharts
-from edge.feeds.entsoe import Entsoe
 from edge.feeds.feed import FeedError
-from edge.feeds.open_meteo import OpenMeteo
+from edge.feeds.providers.electricitymaps import ElectricityMaps
+from edge.feeds.providers.elprisetjustnu import Elprisetjustnu
+from edge.feeds.providers.energidataservice import EnergiDataService, EnergiDataServiceCo2
+from edge.feeds.providers.energy_charts import EnergyCharts
+from edge.feeds.providers.entsoe import Entsoe
+from edge.feeds.providers.open_meteo import OpenMeteo
 from tests.feeds.server import HANG, serve
 
 START = parse_instant("2026-01-15T00:00Z")
