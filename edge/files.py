@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from edge.domain.errors import BadInput
+from firmware_bridge.variants import all_fields
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 Keys: TypeAlias = tuple[int | str, ...]
@@ -187,6 +188,6 @@ def _known_keys(kind: Any, keys: Keys) -> list[str]:
     if origin or not (isinstance(kind, type) and issubclass(kind, BaseModel)):
         return [key for one in inner for key in _known_keys(one, keys)]
     if not keys:
-        return [field.alias or name for name, field in kind.model_fields.items()]
-    field = kind.model_fields.get(str(keys[0]))
+        return [field.alias or name for name, field in all_fields(kind).items()]
+    field = all_fields(kind).get(str(keys[0]))
     return _known_keys(field.annotation, keys[1:]) if field else []

@@ -50,8 +50,8 @@ def acl(config: Config) -> str:
                 users[f"{site}-zigbee2mqtt"] += [f"readwrite {plug.topic.partition('/')[0]}/#"]
             else:
                 users[f"{site}-plug-{name}"] += [rule]
-    if config.meter and config.meter.topic:
-        own.append(rule := f"readwrite {config.meter.topic}/#")
+    if config.meter and config.meter.needs_broker:
+        own.append(rule := f"readwrite {config.meter.address}/#")
         users[f"{site}-meter"] += [rule]
     if mqtt.home_assistant:
         shown = ("online", "room", "machines/+/status", "machines/+/schedule")

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from edge.cli.commands import laundry
 from edge.config import Config
 from edge.scenario import Scenario
+from firmware_bridge.variants import all_fields
 
 
 def commands(command=laundry, words=()):
@@ -24,7 +25,9 @@ def keys(kind, place=""):
     """The dotted path of each key that a file of that type may have."""
     if not (isinstance(kind, type) and issubclass(kind, BaseModel)):
         return {key for inner in get_args(kind) for key in keys(inner, place)}
-    fields = {place + (field.alias or name): field.annotation for name, field in kind.model_fields.items()}
+    fields = {place + (field.alias or name): field.annotation for name, field in all_fields(kind).items()}
+    if place.endswith(".fallback."):
+        del fields[place + "fallback"]  # A fallback may not have one of its own.
     return set(fields).union(*(keys(inner, f"{path}.") for path, inner in fields.items()))
 
 

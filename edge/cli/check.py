@@ -42,8 +42,7 @@ def _summary(config: "Config") -> Iterator[tuple[str, str]]:
     yield "Site", f"{config.room.name} ({site.id}), {site.timezone}, {site.currency}, {fuse}"
     for subject, sources in (("Prices", config.prices), ("CO2", config.co2)):
         if sources:
-            names = (f"{one.source} {one.area or one.path or one.price}" for one in sources.chain)
-            yield subject, ", then ".join(names)
+            yield subject, ", then ".join(one.summary for one in sources.chain)
     fees = f"fee {tariff.energy_fee:g} and tax {tariff.energy_tax:g} per kWh, VAT {tariff.vat * 100:g} %"
     yield "Tariff", f"{tariff.preset or 'own'}: {fees}, peak charges: {len(tariff.peaks)}"
     yield "Aim", config.planner.objective
@@ -51,5 +50,5 @@ def _summary(config: "Config") -> Iterator[tuple[str, str]]:
     if broker := config.mqtt:
         yield "Broker", broker.host + (f":{broker.port}" if broker.port else "")
     if meter := config.meter:
-        yield "Meter", f"{meter.source} on {meter.device or meter.topic}, up to {meter.max_kw:g} kW"
+        yield "Meter", f"{meter.source} on {meter.address}, up to {meter.max_kw:g} kW"
     yield "State", str(site.state_dir)

@@ -36,7 +36,7 @@ from edge.domain.site import CONTACT, Rules, Site
 from edge.domain.tariff import Incentive, Limit, Tariff
 from edge.domain.time import Clock
 from edge.feeds.feed import Feed
-from edge.feeds.sources import Place, Source, Sources, Weather
+from edge.feeds.sources import Place, Source, Weather
 from edge.files import read_toml, validated
 from edge.planning.assets.district import District
 from edge.planning.building import INDOORS, PV, TANK
@@ -57,8 +57,8 @@ _PATHS = (
 
 class Config(Model):
     site: SiteSettings
-    prices: Sources
-    co2: Sources | None = None
+    prices: Source
+    co2: Source | None = None
     weather: Weather | None = None
     tariff: Tariff
     programs: dict[Id, Program] = Field(min_length=1, max_length=200)
@@ -159,7 +159,7 @@ class Config(Model):
         return self
 
 
-def _opened(section: str, sources: Sources, open_feed: Callable[[Source], Feed]) -> list[Feed]:
+def _opened(section: str, sources: Source, open_feed: Callable[[Source], Feed]) -> list[Feed]:
     feeds = []
     for rank, source in enumerate(sources.chain):
         try:

@@ -111,7 +111,7 @@ def _check_building(config: "Config") -> None:
 
 def _check_sharing(config: "Config") -> None:
     ports = {one.modbus.address for one in config.wirings.values() if one.modbus and not one.box}
-    ports |= {str(config.meter.device)} if config.meter else set()
+    ports |= {config.meter.address} if config.meter else set()
     for place, _, one in config.wired():
         if (modbus := one.device.modbus) and modbus.address.startswith("/") and modbus.address in ports:
             raise ValueError(f"{place}.device: {modbus.address} is a relay board's or the meter's port")

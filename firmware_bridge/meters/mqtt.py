@@ -3,7 +3,11 @@
 import json
 import math
 from collections.abc import Callable
+from typing import Literal
 
+from pydantic import Field
+
+from firmware_bridge.box import BoxError, Topic
 from firmware_bridge.broker import Link, Message
 from firmware_bridge.meters.meter import KW_PER_UNIT, Meter, MeterSettings
 from firmware_bridge.meters.payloads import number, parsed, pick, total
@@ -13,9 +17,37 @@ _PHASES = "012"
 _PHASES_WITHIN_S = 60
 
 
+class _BrokerSettings(MeterSettings):
+    needs_broker = True
+
+    topic: Topic
+
+    @property
+    def address(self) -> str:
+        return self.topic
+
+    def _required(self, link: Link | None) -> Link:
+        if link is None:
+            raise BoxError(f"meter.source: {self.source} needs a broker. Add an [mqtt] section.")
+        return link
+
+
+class TopicSettings(_BrokerSettings, source="mqtt"):
+    unit: Literal["W", "kW"]
+    key: str | None = Field(default=None, pattern=r"^[^.]+(\.[^.]+)*$", max_length=200)
+    """The dotted path to the power, if the payload is JSON."""
+
+    def open(self, link: Link | None, monotonic: Callable[[], float]) -> Meter:
+        return TopicMeter(self, self._required(link), monotonic)
+
+
+class ShellySettings(_BrokerSettings, source="shelly-3em"):
+    def open(self, link: Link | None, monotonic: Callable[[], float]) -> Meter:
+        return ShellyMeter(self, self._required(link), monotonic)
+
+
 class TopicMeter(Meter):
-    def __init__(self, settings: MeterSettings, link: Link, monotonic: Callable[[], float]) -> None:
-        assert settings.topic and settings.unit
+    def __init__(self, settings: TopicSettings, link: Link, monotonic: Callable[[], float]) -> None:
         super().__init__(settings.topic, "Check meter.topic, and that the meter publishes", monotonic)
         self._path = settings.key.split(".") if settings.key else []
         self._kw_per_unit = KW_PER_UNIT[settings.unit.lower()]
@@ -27,16 +59,15 @@ class TopicMeter(Meter):
         if (power := number(pick(parsed(message.payload), *self._path))) is not None:
             self._add(power * self._kw_per_unit)
         elif self._path:
-            self._trouble = f"sends no number at {'.'.join(self._path)}. Check meter.key"
+            self._fault = f"sends no number at {'.'.join(self._path)}. Check meter.key"
         else:
-            self._trouble = "sends something other than a number. If it is JSON, set meter.key"
+            self._fault = "sends something other than a number. If it is JSON, set meter.key"
 
 
 class ShellyMeter(Meter):
     """A Pro 3EM is asked, since its own notices leave out what has not changed. A Gen1 just publishes."""
 
-    def __init__(self, settings: MeterSettings, link: Link, monotonic: Callable[[], float]) -> None:
-        assert settings.topic
+    def __init__(self, settings: ShellySettings, link: Link, monotonic: Callable[[], float]) -> None:
         super().__init__(settings.topic, "Check that meter.topic is its MQTT prefix", monotonic)
         self._link, self._prefix = link, settings.topic
         self._ask_at_s = -math.inf
@@ -72,6 +103,6 @@ class ShellyMeter(Meter):
 
     def _add_up(self, phases_w: list[object]) -> None:
         if (watts := total(phases_w)) is None:
-            self._trouble = "does not give the power of three phases. Check that it is a Shelly 3EM"
+            self._fault = "does not give the power of three phases. Check that it is a Shelly 3EM"
         else:
             self._add(watts / 1000)

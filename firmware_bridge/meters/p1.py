@@ -4,10 +4,12 @@ import re
 import threading
 from collections.abc import Callable
 
+from pydantic import Field
+
+from firmware_bridge.broker import Link
 from firmware_bridge.meters.meter import KW_PER_UNIT, Meter, MeterSettings
 
 MOST_TELEGRAM_BYTES = 8192
-_BAUD = 115_200
 _WAIT_S = 0.2
 _REOPEN_S = 1.0
 # One damaged telegram, or the half one at opening, is no fault.
@@ -20,12 +22,23 @@ _POWER = re.compile(rb"^1-0:([12])\.7\.0\(([^)\r\n]*)\)", re.MULTILINE)
 _QUANTITY = re.compile(r"([0-9]{1,12}(?:\.[0-9]{1,12})?)\*(k?w)")
 
 
+class P1Settings(MeterSettings, source="p1"):
+    device: str = Field(pattern=r"^/[ -~]+$", max_length=200)
+    baud: int = Field(default=115_200, ge=1200, le=921_600)
+
+    @property
+    def address(self) -> str:
+        return self.device
+
+    def open(self, link: Link | None, monotonic: Callable[[], float]) -> Meter:
+        return P1Meter(self, monotonic)
+
+
 class P1Meter(Meter):
-    def __init__(self, settings: MeterSettings, monotonic: Callable[[], float]) -> None:
-        assert settings.device
+    def __init__(self, settings: P1Settings, monotonic: Callable[[], float]) -> None:
         advice = "Check the cable, and ask the grid company to switch the port on"
         super().__init__(settings.device, advice, monotonic)
-        self._baud = settings.baud or _BAUD
+        self._baud = settings.baud
         self._unread, self._noise_bytes = b"", 0
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._listen, name="p1", daemon=True)
@@ -40,12 +53,12 @@ class P1Meter(Meter):
 
         while not self._closing.is_set():
             try:
-                with serial.Serial(self._place, self._baud, timeout=_WAIT_S, exclusive=True) as port:
-                    self._unread, self._trouble = b"", None
+                with serial.Serial(self._address, self._baud, timeout=_WAIT_S, exclusive=True) as port:
+                    self._unread, self._fault = b"", None
                     while not self._closing.is_set():
                         self._take(port.read(MOST_TELEGRAM_BYTES))
             except Exception as error:  # pyserial lets termios' own errors through
-                self._trouble = (
+                self._fault = (
                     f"cannot be read ({error}). "
                     "Check meter.device, the cable, and that the service may use the port"
                 )
@@ -62,12 +75,12 @@ class P1Meter(Meter):
                 self._read(telegram)
         self._unread = self._unread[-MOST_TELEGRAM_BYTES:]
         if _HDLC.search(self._unread):
-            self._trouble = (
+            self._fault = (
                 "sends binary HDLC frames, not text telegrams. "
                 "Use a reader that decodes them and publishes over MQTT"
             )
         elif self._noise_bytes > _NOISE_BYTES:
-            self._trouble = (
+            self._fault = (
                 "sends no telegram with a correct checksum. "
                 "Check meter.baud, and that the cable inverts the signal"
             )
@@ -76,7 +89,7 @@ class P1Meter(Meter):
         powers = {b"2": b"0*kW"} | dict(_POWER.findall(telegram))  # Some meters leave export out.
         bought_kw, sold_kw = _kw(powers.get(b"1", b"")), _kw(powers[b"2"])
         if bought_kw is None or sold_kw is None:
-            self._trouble = "gives no power in W or kW at 1-0:1.7.0 and 1-0:2.7.0. Ask the grid company"
+            self._fault = "gives no power in W or kW at 1-0:1.7.0 and 1-0:2.7.0. Ask the grid company"
         else:
             self._add(bought_kw - sold_kw)
 

@@ -15,7 +15,9 @@ class Bench:
         self.now_s, self.meters = 1000.0, []
 
     def open(self, link=None, **keys):
-        self.meters.append(open_meter(MeterSettings(max_kw=43, **keys), link, lambda: self.now_s))
+        self.meters.append(
+            open_meter(MeterSettings.model_validate({"max_kw": 43} | keys), link, lambda: self.now_s)
+        )
         return self.meters[-1]
 
 
@@ -69,7 +71,7 @@ def fault_with(meter, words):
 )
 def test_settings_name_what_is_wrong(keys, complaint):
     with pytest.raises(ValidationError, match=complaint):
-        MeterSettings(**{"max_kw": 43} | keys)
+        MeterSettings.model_validate({"max_kw": 43} | keys)
 
 
 def test_a_source_on_mqtt_needs_a_broker(bench):

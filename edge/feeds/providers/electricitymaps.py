@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from edge.domain.errors import BadInput
+from edge.domain.fields import Token, Url
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, Instant, parse_instant
 from edge.feeds.checks import check_token, g_per_kwh, in_order, reading
-from edge.feeds.feed import FeedError, Marked
+from edge.feeds.feed import Feed, FeedError, Marked
 from edge.feeds.http import download
+from edge.feeds.providers.base import Area, Place, Source
 
 _REFUSALS = (400, 401, 402, 403, 404)
 _log = logging.getLogger(__name__)
@@ -72,3 +74,16 @@ class ElectricityMaps:
 def _hours(rows: list[Any]) -> Series:
     values = [(parse_instant(row["datetime"]), row["carbonIntensity"]) for row in rows]
     return in_order(Point(time, time + HOUR, g_per_kwh(grams)) for time, grams in values if grams is not None)
+
+
+class ElectricityMapsSource(Source, source=ElectricityMaps.name):
+    area: Area
+    token: Token
+    url: Url = ElectricityMaps.url
+
+    @property
+    def summary(self) -> str:
+        return f"{self.source} {self.area}"
+
+    def co2_feed(self, place: Place) -> Feed:
+        return ElectricityMaps(self.area, self.token.get_secret_value(), self.url)

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, Instant, day_start, local, parse_instant
 from edge.feeds.checks import QUARTER, check_choice, price_per_kwh, reading
-from edge.feeds.feed import FeedError
+from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import Unreachable, download
+from edge.feeds.providers.base import MarketSource
 
+_CURRENCIES = ("SEK", "EUR")
 _SWEDEN = ZoneInfo("Europe/Stockholm")
 _log = logging.getLogger(__name__)
 
@@ -25,7 +28,7 @@ class Elprisetjustnu:
 
     def __post_init__(self) -> None:
         check_choice(self.name, "the areas", self.area, ("SE1", "SE2", "SE3", "SE4"))
-        check_choice(self.name, "prices in", self.currency, ("SEK", "EUR"))
+        check_choice(self.name, "prices in", self.currency, _CURRENCIES)
 
     def fetch(self, start: Instant, end: Instant) -> Series:
         points: list[Point] = []
@@ -70,3 +73,12 @@ class Elprisetjustnu:
     def _point(self, row: Any) -> Point:
         price = price_per_kwh(row[f"{self.currency}_per_kWh"], self.currency, per_kwh=1)
         return Point(parse_instant(row["time_start"]), parse_instant(row["time_end"]), price)
+
+
+class ElprisetjustnuSource(MarketSource, source=Elprisetjustnu.name):
+    currencies = _CURRENCIES
+
+    url: Url = Elprisetjustnu.url
+
+    def market_feed(self, currency: str) -> Feed:
+        return Elprisetjustnu(self.area, currency, self.url)

@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from edge.domain.errors import BadInput
+from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import MINUTE, Instant
 from edge.feeds.checks import (
@@ -17,7 +19,11 @@ from edge.feeds.checks import (
     utc_text,
     whole_hours,
 )
+from edge.feeds.feed import Feed
 from edge.feeds.http import download
+from edge.feeds.providers.base import MarketSource, Place
+
+_CURRENCIES = ("EUR", "DKK")
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class EnergiDataService:
 
     def __post_init__(self) -> None:
         check_choice(self.name, "the areas", self.area, ("DK1", "DK2", "DE", "NO2", "SE3", "SE4"))
-        check_choice(self.name, "prices in", self.currency, ("EUR", "DKK"))
+        check_choice(self.name, "prices in", self.currency, _CURRENCIES)
 
     def fetch(self, start: Instant, end: Instant) -> Series:
         with reading(self.name):
@@ -66,3 +72,17 @@ def _records(url: str, dataset: str, area: str, start: Instant, end: Instant) ->
     query = {"start": first, "end": last, "timezone": "UTC", "limit": "0"}
     reply = download(url, f"/dataset/{dataset}", query | {"filter": json.dumps({"PriceArea": [area]})})
     return [record for record in json.loads(reply.body)["records"] if record["PriceArea"] == area]
+
+
+class EnergiDataServiceSource(MarketSource, source=EnergiDataService.name):
+    currencies = _CURRENCIES
+
+    url: Url = EnergiDataService.url
+
+    def market_feed(self, currency: str) -> Feed:
+        return EnergiDataService(self.area, currency, self.url)
+
+    def co2_feed(self, place: Place) -> Feed:
+        if self.eur_rate:
+            raise BadInput("eur_rate is for prices, so leave it out")
+        return EnergiDataServiceCo2(self.area, self.url)

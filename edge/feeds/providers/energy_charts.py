@@ -3,11 +3,13 @@
 import json
 from dataclasses import dataclass
 
+from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, Instant
 from edge.feeds.checks import QUARTER, check_choice, in_order, price_per_kwh, reading, whole_hours
-from edge.feeds.feed import FeedError
+from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import download
+from edge.feeds.providers.base import MarketSource
 
 _ZONES = (
     "AT BE BG CH CZ DE-LU DK1 DK2 EE ES FI FR GR HR HU IT-Calabria IT-Centre-North IT-Centre-South IT-North "
@@ -51,3 +53,10 @@ def _steps_s(times: list[Instant]) -> list[int]:
     if quarters_begin is None:
         return [HOUR if len(times) > 1 else QUARTER] * len(times)
     return [HOUR if time < quarters_begin else QUARTER for time in times]
+
+
+class EnergyChartsSource(MarketSource, source=EnergyCharts.name):
+    url: Url = EnergyCharts.url
+
+    def market_feed(self, currency: str) -> Feed:
+        return EnergyCharts(self.area, self.url)

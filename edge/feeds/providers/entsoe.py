@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from xml.etree.ElementTree import Element
 
+from edge.domain.fields import Token, Url
 from edge.domain.series import Point, Series
 from edge.domain.time import DAY, HOUR, Instant, parse_instant
 from edge.feeds.checks import (
@@ -18,8 +19,9 @@ from edge.feeds.checks import (
     utc_text,
     whole_hours,
 )
-from edge.feeds.feed import FeedError
+from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import download
+from edge.feeds.providers.base import MarketSource
 
 EIC_CODES = {
     "AT": "10YAT-APG------L",
@@ -162,3 +164,11 @@ def _period(period: Element, omits_repeats: bool) -> Iterator[Point]:
 def _text(element: Element, path: str) -> str:
     """In any namespace, since that changes with the schema's version."""
     return element.findtext("/".join("{*}" + tag for tag in path.split("/")), "").strip()
+
+
+class EntsoeSource(MarketSource, source=Entsoe.name):
+    token: Token
+    url: Url = Entsoe.url
+
+    def market_feed(self, currency: str) -> Feed:
+        return Entsoe(self.area, self.token.get_secret_value(), self.url)

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from pydantic import Field
 
 from edge.domain.calendar import Calendar, When
+from edge.domain.errors import BadInput
 from edge.domain.fields import Money
 from edge.domain.series import Series
 from edge.domain.time import HOUR, SLOT, Instant
+from edge.feeds.feed import Feed
+from edge.feeds.providers.base import Place, Source
+from edge.tables.units import most_per_kwh
 
 
 class PriceBand(When):
@@ -36,3 +41,20 @@ class FixedPrice:
         begins = (times % HOUR == 0) | (prices != np.roll(prices, 1))
         ends = np.append(times[begins][1:], times[-1:] + SLOT)
         return Series(times[begins], ends, prices[begins]).between(start, end)
+
+
+class FixedSource(Source, source=FixedPrice.name):
+    price: Money
+    bands: tuple[PriceBand, ...] = Field(default=(), max_length=50)
+
+    @property
+    def summary(self) -> str:
+        return f"{self.source} {self.price}"
+
+    def price_feed(self, place: Place) -> Feed:
+        largest = max(abs(price) for price in (self.price, *(band.price for band in self.bands)))
+        if largest > most_per_kwh(place.currency):
+            raise BadInput(f"{largest:g} is no price in {place.currency} per kWh; is it in hundredths?")
+        if any(band.except_holidays for band in self.bands) and not place.holidays:
+            raise BadInput("except_holidays needs tariff.holidays")
+        return FixedPrice(self.price, self.bands, place.zone, place.holidays)

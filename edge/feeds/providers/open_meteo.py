@@ -4,12 +4,16 @@ import json
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from pydantic import Field
+
 from edge.domain.errors import BadInput
+from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import DAY, HOUR, Instant
 from edge.feeds.checks import believable, check_choice, in_order, parse_utc, reading, utc_text, whole_hours
-from edge.feeds.feed import FeedError
+from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import download
+from edge.feeds.providers.base import Weather
 
 
 class _Variable(NamedTuple):
@@ -62,3 +66,12 @@ class OpenMeteo:
                 for time, value in zip(starts, document["hourly"][key], strict=True)
                 if value is not None
             ).between(start, end)
+
+
+class OpenMeteoWeather(Weather, source=OpenMeteo.name):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    url: Url = OpenMeteo.url
+
+    def feed(self, quantity: Literal["temperature", "radiation"]) -> Feed:
+        return OpenMeteo(self.latitude, self.longitude, quantity, self.url)
