@@ -15,9 +15,11 @@ from edge.domain.errors import BadInput, Conflict, NotFound, Refused, Unavailabl
 from edge.domain.fields import Model, Time
 from edge.domain.orders import order_id
 from edge.domain.time import Instant
+from edge.rate_limit import RateLimiter
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Link, Message
 
-# So many at once, and then one a second: until a stalled loop is noticed, that leaves the queue room.
+# Commands allowed at once, before the limit of one a second. Few enough that MQTT cannot fill the
+# command queue in the time that it takes to notice a stalled loop.
 BURST = 40
 _PATIENCE_S = 10
 _MOST_REMEMBERED = 1000
@@ -44,7 +46,7 @@ class Inbox:
     def __init__(self, link: Link, command_queue: CommandQueue, root: str) -> None:
         self._link, self._command_queue, self._root = link, command_queue, root
         self._outcomes: dict[tuple[str, str], Outcome] = {}
-        self._rested_s = time.monotonic()
+        self._limiter = RateLimiter(60, time.monotonic, BURST)
         for topic in ("request", "limit", "lift", "machines/+/start"):
             link.subscribe(f"{root}/{topic}", self._heard, commands=True)
 
@@ -92,10 +94,8 @@ class Inbox:
     def _submit(self, command: Command) -> Reply:
         if not self._command_queue.ticking:
             raise Unavailable("The controller has stalled. Use the machine's own button.")
-        now_s = time.monotonic()
-        if self._rested_s - now_s > BURST - 1:
+        if self._limiter.take():
             raise Unavailable("Too many commands. Send at most one a second.")
-        self._rested_s = max(self._rested_s, now_s) + 1
         return self._command_queue.submit(command)
 
     def _settle(self, command: Command, outcome: Outcome, reply: Reply) -> None:
