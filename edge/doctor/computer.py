@@ -15,13 +15,14 @@ from edge.files import MB
 from edge.planning.planner import make_plan, trial_problem
 from edge.planning.solve import Effort
 from edge.store import backups
-from edge.store.store import DATABASE, Damaged, Store, StoreError
+from edge.store.store import DATABASE, Damaged, Store, StoreError, TooNew
 
 SET_CLOCK = "Connect the network and run `sudo timedatectl set-ntp true`. With no network, fit an RTC."
 FREE_DISK = "Use sudo. If that does not help, free some space, or replace the SD card if it is read-only."
 INSTALL_CBC = "Run `sudo apt install --reinstall coinor-cbc`, and check planner.cbc_path."
 _BACK_UP = "Run `sudo laundry backup`, and check the timer with `systemctl list-timers 'laundry*'`."
 _START = "The service makes it at its first start."
+_UNREADABLE_ROW = "The room runs without it. If more rows follow, replace the SD card."
 _LEAST_MB, _ROOMY_MB = 50, 500
 _STALE_BACKUP_S = 3 * DAY
 _SOLVE_S = 10
@@ -71,13 +72,19 @@ def database(folder: Path) -> Iterator[Finding]:
     try:
         with closing(Store(path, read_only=True)) as store:
             store.check()
+            store.check_rows()
+    except TooNew as error:
+        yield Finding("database", "failed", f"{error.cause}.", f"{error.WAY_OUT}.")
     except Damaged as error:
         fix = "Restart the service, which sets it aside and restores the newest backup."
         yield Finding("database", "failed", f"{error}.", fix)
     except StoreError as error:
         yield Finding("database", "failed", f"{error}.", FREE_DISK)
     else:
-        yield Finding("database", "ok", f"{path} is intact, and takes {path.stat().st_size / MB:.1f} MB.")
+        for sentence in store.row_faults.values():
+            yield Finding("database", "warning", sentence, _UNREADABLE_ROW)
+        if not store.row_faults:
+            yield Finding("database", "ok", f"{path} is intact, and takes {path.stat().st_size / MB:.1f} MB.")
 
 
 def backup(folder: Path, clock: Clock) -> Iterator[Finding]:

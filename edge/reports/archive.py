@@ -11,20 +11,28 @@ from edge.store.store import Store
 
 DETAILED_MONTHS = 14
 EVENT_DAYS = 90
+LINK_DAYS = 7
 
 
 def thin(store: Store, now: Instant) -> None:
-    """A month a call at most, so that the database is never locked for long."""
+    """The daily housekeeping."""
+    # A clock that is set years ahead must not wipe the history, so history is aged by the recent jobs' times.
+    # Links are aged by the clock alone: they must also go in a room that nobody uses.
+    proven_now = min(now, store.recent_job_time() or now)
+    store.forget_traces(events_before=proven_now - EVENT_DAYS * DAY, owners_before=now - LINK_DAYS * DAY)
+    store.age_row_faults(now)
+    _archive_oldest_month(store, proven_now)
+
+
+def _archive_oldest_month(store: Store, now: Instant) -> None:
+    """One month at most, so that the database is never locked for long."""
     zone = stored_site(store).zone
-    # A clock that is set years ahead must not wipe the history, so age is counted from the last job too.
-    now = min(now, store.recent_job_time() or now)
-    store.forget_traces(events_before=now - EVENT_DAYS * DAY, owners_before=now - 7 * DAY)
     oldest = store.oldest_time()
     if oldest is None or oldest >= month_start(now, zone, -DETAILED_MONTHS):
         return
     first_day = local(oldest, zone).date().replace(day=1)
     totals: dict[str, Any] | None = None
-    with suppress(BadInput):  # Nothing ran.
+    with suppress(BadInput):  # No job ran in that month.
         month, by_machine = read_month(store, first_day), Counter[str]()
         for job, entry in month.lines:
             by_machine[job.machine] += entry.energy_kwh  # type: ignore[assignment]

@@ -1,4 +1,4 @@
-"""The state folder: one controller at a time, and a database to run on whatever the disk has done."""
+"""The state folder: one controller at a time, and a database to run on even if the disk has failed."""
 
 import fcntl
 import logging
@@ -11,7 +11,7 @@ from edge.domain.errors import BadInput
 from edge.domain.job import Event
 from edge.domain.time import Instant
 from edge.store import backups
-from edge.store.store import DATABASE, Changes, Damaged, Store, StoreError
+from edge.store.store import DATABASE, Changes, Damaged, Store, StoreError, TooNew
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,15 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def open_store(folder: Path, now: Instant) -> Store:
-    """Never fails for the disk's sake, since the buttons need a running service."""
+    """Raises only `TooNew`. It works around a damaged file or disk, since the buttons need a store."""
     path = folder / DATABASE
     try:
         try:
             return _checked(path)
         except Damaged as error:
             return _replaced(folder, now, error)
+    except TooNew:
+        raise
     except (StoreError, OSError) as error:
         log.error("%s. Running on a copy in memory until the disk can be written", error)
         return Store.standing_in_for(path)
@@ -50,7 +52,8 @@ def _checked(path: Path) -> Store:
         raise Damaged(f"{path} is empty")
     store = Store(path)
     try:
-        store.check()
+        store.check_and_mend_indexes()
+        store.open_jobs()  # Notes the unreadable ones in `row_faults`.
     except StoreError:
         store.close()
         raise

@@ -1,42 +1,35 @@
-"""All reading and writing of the database. A store belongs to the thread that opened it."""
+"""The queries, and the one way to write. No reader gives out a row that cannot be read, or raises for it."""
 
 import json
-import os
-import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, fields, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
-from sqlite_utils import Database
 
-from edge.domain.job import Event, Job, Reason, State
+from edge.domain.job import OPEN, Event, Job, State
 from edge.domain.ledger import Entry, Run
-from edge.domain.program import Program
 from edge.domain.series import Point, Series
 from edge.domain.signals import ESTIMATE, IMPORT, Batch, Signal
 from edge.domain.time import DAY, SLOT, Instant
-from edge.store.schema import migrations
+from edge.store import job_rows
+from edge.store.connection import Connection
+from edge.store.errors import Damaged, StoreError, TooNew
+from edge.store.tables import EVENTS, FLOWS, JOB_EXTRAS, JOBS, LEDGER, LOAD, MEMORY, MONTHS, RUNS, SIGNALS
+
+__all__ = ["DATABASE", "Changes", "Damaged", "Store", "StoreError", "TooNew"]
 
 DATABASE = "laundry.db"
+_RUNS_KEPT = 100  # of each program
+_IN_SPAN = "start >= ? AND start < ?"
+_LEDGER_WITH_JOBS = f"jobs JOIN ledger ON id = job AND {LEDGER.sound} AND {JOBS.sound}"
 
-# What was measured is never replaced by what was only worked out.
+# A slot that the meter measured is never replaced by one that was worked out from the programs' profiles.
 _PUT_LOAD = """
     INSERT INTO load (start, kw, other_kw) VALUES (?, ?, ?)
     ON CONFLICT (start) DO UPDATE SET kw = excluded.kw, other_kw = excluded.other_kw
     WHERE excluded.other_kw IS NOT NULL OR other_kw IS NULL
 """
-
-
-class StoreError(Exception):
-    """The database cannot be opened, read or written."""
-
-
-class Damaged(StoreError):
-    """The file is not a sound database."""
 
 
 @dataclass
@@ -60,82 +53,10 @@ class Changes:
         return Changes(**{name: held.copy() for name, held in vars(self).items()})
 
 
-class Store:
-    def __init__(self, path: Path | None, *, read_only: bool = False, patience_ms: int = 100) -> None:
-        """With no path, it lives in memory. A button waits for a commit, so `patience_ms` is short."""
-        self.path, self.is_damaged, self._stands_in = path, False, False
-        self.row_faults: dict[str, str] = {}
-        with self._reporting("open"):
-            if path and read_only:
-                if os.access(path.parent, os.X_OK) and not path.exists():
-                    raise StoreError(f"cannot open {path}: there is no database yet; start the service once")
-                self._db = Database(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True))
-                return
-            if (
-                path and path.exists() and not os.access(path, os.W_OK)
-            ):  # SQLite would open it read-only for good.
-                raise StoreError(f"cannot write {path}: it is read-only")
-            self._db = Database(path) if path else Database(memory=True)
-            try:
-                # A commit changes a few rows in several trees, so small pages spare the SD card.
-                self._db.execute("PRAGMA page_size = 1024")
-                self._db.enable_wal()
-                self._db.execute("PRAGMA synchronous = FULL")
-                self._db.execute("PRAGMA cache_size = -256")  # In KiB. The kernel caches the file too.
-                migrations.apply(self._db)
-            except sqlite3.Error:
-                self._db.close()
-                raise
-            self._db.execute(f"PRAGMA busy_timeout = {patience_ms}")
-
-    @classmethod
-    def standing_in_for(cls, path: Path) -> "Store":
-        """A copy in memory of a file that cannot be written. Each commit tries the file again."""
-        store = cls(None)
-        # Neither way needs the shared-memory file, which cannot be made now.
-        way = "mode=ro&vfs=unix-none" if Path(f"{path}-wal").exists() else "immutable=1"
-        try:
-            with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{way}", uri=True)) as file:
-                file.execute("PRAGMA locking_mode = EXCLUSIVE")
-                store._db = Database(memory=True)  # Empty, so that it takes the file's page size.
-                file.backup(store._db.conn)
-            migrations.apply(store._db)
-            store.check()
-        except (sqlite3.Error, StoreError):
-            store = cls(None)
-            store.is_damaged = path.exists()
-        store.path, store._stands_in = path, True
-        return store
-
-    @staticmethod
-    def require_ours(path: Path) -> None:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as file:
-            tables = {name for (name,) in file.execute("SELECT name FROM sqlite_master")}
-            if not {"jobs", "_sqlite_migrations"} <= tables:
-                raise StoreError("is not a database of this controller")
-            applied = {name for (name,) in file.execute("SELECT name FROM _sqlite_migrations")}
-        if applied - {step.name for step in migrations.pending(Database(memory=True))}:
-            raise StoreError("was written by a newer release; upgrade first")
-
-    def close(self) -> None:
-        self._db.close()
-
-    def check(self) -> None:
-        if (verdict := self._all("PRAGMA quick_check(1)")[0][0]) != "ok":
-            raise Damaged(f"{self.path} is damaged: {verdict.splitlines()[-1]}")
-
-    def copy_to(self, path: Path) -> None:
-        self._all("VACUUM INTO ?", str(path))
-
+class Store(Connection):
     def commit(self, changes: Changes) -> None:
-        if self._stands_in:
-            if self.is_damaged:  # Its jobs are unknown, so new ones could take their ids.
-                raise StoreError(f"cannot read or replace {self.path}")
-            self._db, self._stands_in = Store(self.path)._db, False
-        with self._reporting("write"), self._db.atomic():
-            # A write first, which waits for the lock. After a read it would fail at once.
-            self._db.execute("DELETE FROM memory WHERE 0")
-            self._put("jobs", [_row(job) for job in changes.jobs.values()], key="id")
+        with self._writing():
+            self._put_jobs(list(changes.jobs.values()))
             self._put("events", [vars(event) for event in changes.events])
             self._put("ledger", [vars(entry) for entry in changes.entries], key="job")
             for batch in changes.values:
@@ -160,139 +81,139 @@ class Store:
         """Those that are open or ended at that time or later, oldest first."""
         return self._jobs("finished_at IS NULL OR finished_at >= ?", time)
 
+    def open_jobs(self) -> list[Job]:
+        """Goes through the whole table, so it also notices an open job whose time of ending is damaged."""
+        ended = json.dumps(sorted(set(State) - OPEN))
+        return self._jobs("state IS NULL OR state NOT IN (SELECT value FROM json_each(?))", ended)
+
     def entries(self, jobs: list[str]) -> dict[str, Entry]:
-        columns = ", ".join(column.name for column in fields(Entry))
-        sql = f"SELECT {columns} FROM ledger WHERE job IN (SELECT value FROM json_each(?))"
-        entries = [Entry(*row) for row in self._all(sql, json.dumps(jobs))]
-        return {entry.job: replace(entry, estimated=bool(entry.estimated)) for entry in entries}
+        entries = self._read(LEDGER, "job IN (SELECT value FROM json_each(?))", json.dumps(jobs))
+        return {entry.job: entry for entry in entries}
 
     def job_count(self) -> int:
-        """How many jobs there have ever been."""
+        """How many jobs there have ever been. Unreadable ones count, so that their ids are not used again."""
         return int(self._all("SELECT coalesce(max(rowid), 0) FROM jobs")[0][0])
 
     def events_since(self, time: Instant) -> list[Event]:
-        rows = self._all(
-            "SELECT time, kind, machine, job, detail FROM events WHERE time >= ? ORDER BY rowid", time
-        )
-        return [Event(*row) for row in rows]
+        return self._read(EVENTS, "time >= ? ORDER BY rowid", time)
 
     def batches(self, signal: Signal, start: Instant, end: Instant) -> list[Batch]:
         """The values that begin in the span, by where they came from."""
-        columns = "unit, source, estimated, start, [end], value"
-        sql = f"SELECT {columns} FROM {signal} WHERE start >= ? AND start < ?"
         points = defaultdict(list)
-        for row in self._all(sql, start, end):
-            points[row[:3]].append(row[3:])
+        for row in self._read(SIGNALS[signal], _IN_SPAN, start, end):
+            points[row[3:]].append(Point(*row[:3]))
         return [
-            Batch(signal, unit, source, Series.of(some), bool(guess))
-            for (unit, source, guess), some in points.items()
+            Batch(signal, unit, source, Series.of(some), bool(estimated))
+            for (unit, source, estimated), some in points.items()
         ]
 
     def values(self, signal: Signal, unit: str, start: Instant, end: Instant) -> Series:
         """All but the controller's own estimates."""
-        where = "start >= ? AND start < ? AND unit = ? AND source != ?"
-        sql = f"SELECT start, [end], value FROM {signal} WHERE {where}"
-        return Series.of(self._all(sql, start, end, unit, ESTIMATE))
+        where = f"{_IN_SPAN} AND unit = ? AND source != ?"
+        rows = self._read(SIGNALS[signal], where, start, end, unit, ESTIMATE)
+        return Series.of(Point(*row[:3]) for row in rows)
 
     def last_value_time(self, signal: Signal, before: Instant) -> Instant | None:
-        sql = f"SELECT start FROM {signal} WHERE start < ? AND source != ? ORDER BY start DESC LIMIT 1"
-        return next((time for (time,) in self._all(sql, before, ESTIMATE)), None)
-
-    def outside_commits(self) -> int:
-        """A number that changes when another program has written to the database."""
-        return int(self._all("PRAGMA data_version")[0][0])
+        where = "start < ? AND source != ? ORDER BY start DESC"
+        return next((row[0] for row in self._read(SIGNALS[signal], where, before, ESTIMATE, most=1)), None)
 
     def load_kw(self, start: Instant, end: Instant) -> Series:
-        rows = self._all("SELECT start, kw FROM load WHERE start >= ? AND start < ?", start, end)
-        return Series.of(Point(time, time + SLOT, kw) for time, kw in rows)
+        rows = self._read(LOAD, _IN_SPAN, start, end)
+        return Series.of(Point(time, time + SLOT, kw) for time, kw, _ in rows)
 
     def other_kw(self, start: Instant, end: Instant) -> Series:
         """The part of the load that was not the laundry's, in the slots that were measured."""
-        sql = (
-            "SELECT start, start + ?, other_kw FROM load WHERE start >= ? AND start < ? AND other_kw NOT NULL"
-        )
-        return Series.of(self._all(sql, SLOT, start, end))
+        rows = self._read(LOAD, f"{_IN_SPAN} AND other_kw NOT NULL", start, end)
+        return Series.of(Point(time, time + SLOT, kw) for time, _, kw in rows)
 
     def flows_kw(self, start: Instant, end: Instant) -> dict[str, Series]:
         """What each of the building's devices drew."""
         points = defaultdict(list)
-        for time, device, kw in self._all("SELECT * FROM flows WHERE start >= ? AND start < ?", start, end):
+        for time, device, kw in self._read(FLOWS, _IN_SPAN, start, end):
             points[device].append(Point(time, time + SLOT, kw))
         return {device: Series.of(some) for device, some in points.items()}
 
     def runs(self, program: str, edition: str, count: int) -> list[Run]:
         """The last ones, oldest first."""
-        sql = "SELECT job, kw FROM runs WHERE program = ? AND edition = ? ORDER BY rowid DESC LIMIT ?"
-        rows = reversed(self._all(sql, program, edition, count))
-        return [Run(job, program, edition, tuple(json.loads(kw))) for job, kw in rows]
+        where = "program = ? AND edition = ? ORDER BY rowid DESC"
+        return self._read(RUNS, where, program, edition, most=count)[::-1]
 
     def energy_kwh(self) -> dict[str, float]:
         """All that each machine has used."""
-        sql = """
-            SELECT machine, sum(kwh) FROM (
-                SELECT machine, energy_kwh AS kwh FROM ledger JOIN jobs ON id = job
-                UNION ALL SELECT key, value FROM months, json_each(totals, '$.energy_kwh_by_machine')
-            ) GROUP BY machine
-        """
-        return dict(self._all(sql))
+        by_machine = self._all(f"SELECT machine, sum(energy_kwh) FROM {_LEDGER_WITH_JOBS} GROUP BY machine")
+        used_kwh = {machine: kwh for machine, kwh in by_machine if isinstance(machine, str)}
+        for totals in self._read(MONTHS, "TRUE"):
+            for machine, kwh in totals["energy_kwh_by_machine"].items():
+                used_kwh[machine] = used_kwh.get(machine, 0) + kwh
+        return used_kwh
+
+    def saved_since(self, time: Instant) -> float:
+        """The money saved on energy by the jobs that started then or later."""
+        where = "finished_at >= ? AND started_at >= ?"
+        sql = f"SELECT total(at_once_cost - cost) FROM {_LEDGER_WITH_JOBS} WHERE {where}"
+        return float(self._all(sql, time, time)[0][0])
 
     def archived(self, month: str) -> dict[str, Any] | None:
         """The totals of a month like 2026-01, once its details are gone."""
-        rows = self._all("SELECT totals FROM months WHERE month = ?", month)
-        return json.loads(rows[0][0]) if rows else None
+        return next(iter(self._read(MONTHS, "month = ?", month)), None)
+
+    def recall(self, key: str) -> Any:
+        """The value that was committed under that key of `memory`. None if it is absent or unreadable."""
+        return next(iter(self._read(MEMORY, "key = ?", key)), None)
 
     def oldest_time(self) -> Instant | None:
-        sql = "SELECT min(start) FROM load UNION ALL SELECT min(started_at) FROM jobs JOIN ledger ON id = job"
+        """Of the details that `archive` would remove."""
+        sql = f"""
+            SELECT min(start) FROM load WHERE {LOAD.sound}
+            UNION ALL SELECT min(started_at) FROM {_LEDGER_WITH_JOBS} WHERE finished_at NOT NULL
+        """
         return min((time for (time,) in self._all(sql) if time is not None), default=None)
 
     def recent_job_time(self) -> Instant | None:
         """When the 20th last job was made, or the first."""
-        time: Instant | None = self._all(
-            "SELECT min(t) FROM (SELECT created_at AS t FROM jobs ORDER BY rowid DESC LIMIT 20)"
-        )[0][0]
-        return time
+        jobs = self._read(JOBS, "TRUE ORDER BY rowid DESC", most=20)
+        return min((job.created_at for job, _ in jobs), default=None)
 
     def forget_traces(self, events_before: Instant, owners_before: Instant) -> None:
-        with self._reporting("write"), self._db.atomic():
-            self._db.execute("DELETE FROM events WHERE time < ?", [events_before])
+        """Removes old events, the links to jobs that ended long ago, and all but each program's last runs."""
+        ranked = "SELECT job, row_number() OVER (PARTITION BY program ORDER BY rowid DESC) AS age FROM runs"
+        with self._writing():
+            self._db.execute(f"DELETE FROM events WHERE time < ? AND {EVENTS.sound}", [events_before])
             self._db.execute(
                 "UPDATE jobs SET owner = NULL WHERE finished_at < ? AND owner NOT NULL", [owners_before]
             )
-            ranked = (
-                "SELECT job, row_number() OVER (PARTITION BY program ORDER BY rowid DESC) AS age FROM runs"
+            self._db.execute(
+                f"DELETE FROM runs WHERE job IN (SELECT job FROM ({ranked}) WHERE age > ?)", [_RUNS_KEPT]
             )
-            self._db.execute(f"DELETE FROM runs WHERE job IN (SELECT job FROM ({ranked}) WHERE age > 100)")
 
     def archive(self, month: str, totals: dict[str, Any] | None, end: Instant) -> None:
         """Puts the month's totals in place of all details from before `end`. Imported prices stay."""
-        old = "finished_at NOT NULL AND coalesce(started_at, finished_at) < ?"
-        with self._reporting("write"), self._db.atomic():
-            self._db.execute(f"DELETE FROM ledger WHERE job IN (SELECT id FROM jobs WHERE {old})", [end])
-            self._db.execute(f"DELETE FROM jobs WHERE {old}", [end])
-            for table in ("load", "flows"):
-                self._db.execute(f"DELETE FROM {table} WHERE start < ?", [end])
+        # The last row stays in any case, since `job_count` counts by it.
+        old_jobs = f"""
+            SELECT id FROM jobs WHERE finished_at NOT NULL AND coalesce(started_at, finished_at) < ?
+            AND {JOBS.sound} AND rowid < (SELECT max(rowid) FROM jobs)
+        """
+        with self._writing():
+            for name, key in (("ledger", "job"), ("job_extras", "job"), ("jobs", "id")):
+                self._db.execute(f"DELETE FROM {name} WHERE {key} IN ({old_jobs})", [end])
+            for table in (LOAD, FLOWS):
+                self._db.execute(f"DELETE FROM {table.name} WHERE start < ? AND {table.sound}", [end])
             for signal in get_args(Signal):
-                self._db.execute(f"DELETE FROM {signal} WHERE start < ? AND source != ?", [end, IMPORT])
+                where = f"start < ? AND source != ? AND {SIGNALS[signal].sound}"
+                self._db.execute(f"DELETE FROM {signal} WHERE {where}", [end, IMPORT])
             if totals:
                 self._db.execute("INSERT OR IGNORE INTO months VALUES (?, ?)", [month, json.dumps(totals)])
 
-    def saved_since(self, time: Instant) -> float:
-        """On energy, by the jobs that started then or later."""
-        where = "finished_at >= ? AND started_at >= ?"
-        sql = f"SELECT total(at_once_cost - cost) FROM jobs JOIN ledger ON id = job WHERE {where}"
-        return float(self._all(sql, time, time)[0][0])
-
-    def recall(self, key: str) -> Any:
-        rows = self._all("SELECT value FROM memory WHERE key = ?", key)
-        return json.loads(rows[0][0]) if rows else None
-
     def _jobs(self, where: str, *values: object) -> list[Job]:
-        with self._reporting("read"):
-            return [_job(row) for row in self._db.table("jobs").rows_where(where, values, order_by="rowid")]
+        rows = self._read(JOBS, f"{where} ORDER BY rowid", *values)
+        ids = json.dumps([job.id for job, _ in rows])
+        extras = dict(self._read(JOB_EXTRAS, "job IN (SELECT value FROM json_each(?))", ids))
+        return [job_rows.with_extras(job, extras.get(digest)) for job, digest in rows]
 
-    def _all(self, sql: str, *values: object) -> list[Any]:
-        with self._reporting("read"):
-            return self._db.execute(sql, values).fetchall()
+    def _put_jobs(self, jobs: list[Job]) -> None:
+        self._put("jobs", [job_rows.row(job) for job in jobs], key="id")
+        self._db.conn.executemany("DELETE FROM job_extras WHERE job = ?", [(job.id,) for job in jobs])
+        self._put("job_extras", [row for job in jobs if (row := job_rows.extras_row(job))])
 
     def _put(self, table: str, rows: list[dict[str, Any]], key: str | None = None) -> None:
         """Plain SQL, since sqlite-utils looks the table's shape up anew on each insert."""
@@ -315,48 +236,16 @@ class Store:
         if not len(series):
             return
         gaps = np.flatnonzero(series.starts[1:] > series.ends[:-1])
-        runs = zip(
+        stretches = zip(
             series.starts[np.append(0, gaps + 1)].tolist(),
             series.ends[np.append(gaps, -1)].tolist(),
             strict=True,
         )
         # No step is longer than a day, which lets the index find what a new value overlaps.
         overlap = f"DELETE FROM {batch.signal} WHERE start > ? AND start < ? AND [end] > ?"
-        self._db.conn.executemany(overlap, [(start - DAY, end, start) for start, end in runs])
+        self._db.conn.executemany(overlap, [(start - DAY, end, start) for start, end in stretches])
         columns = "start, [end], value, source, unit, estimated"
         insert = f"INSERT INTO {batch.signal} ({columns}) VALUES (?, ?, ?, ?, ?, ?)"
         self._db.conn.executemany(
             insert, ((*point, batch.source, batch.unit, batch.estimated) for point in series)
         )
-
-    @contextmanager
-    def _reporting(self, verb: str) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            damaged = getattr(error, "sqlite_errorcode", 0) & 0xFF in (
-                sqlite3.SQLITE_CORRUPT,
-                sqlite3.SQLITE_NOTADB,
-            )
-            self.is_damaged |= damaged
-            raise (Damaged if damaged else StoreError)(f"cannot {verb} {self.path}: {error}") from error
-
-
-def _row(job: Job) -> dict[str, Any]:
-    return vars(job) | {
-        "profile": job.profile.model_dump_json(exclude_defaults=True),
-        "choices": json.dumps(job.choices),
-        "after": json.dumps(job.after),
-    }
-
-
-def _job(row: dict[str, Any]) -> Job:
-    parsed = {
-        "profile": Program.model_validate_json(row["profile"]),
-        "state": State(row["state"]),
-        "reason": row["reason"] and Reason(row["reason"]),
-        "choices": tuple(json.loads(row["choices"])),
-        "after": tuple(json.loads(row["after"])),
-        "confirmed": bool(row["confirmed"]),
-    }
-    return Job(**row | parsed)
