@@ -119,52 +119,52 @@ def validated(model: type[ModelT], data: Any, source: object) -> ModelT:
         result = model.model_validate(data)
     except ValidationError as error:
         raise BadInput("\n".join(f"{source}: {line}" for line in problems(error, model))) from None
-    for keys in _truths_as_numbers(data, result):
-        raise BadInput(f"{source}: {_place(keys)}must be a number, not true or false")
+    for keys in _booleans_as_numbers(data, result):
+        raise BadInput(f"{source}: {_key_path(keys)}must be a number, not true or false")
     return result
 
 
-def _truths_as_numbers(given: Any, read: Any, keys: Keys = ()) -> Iterator[Keys]:
+def _booleans_as_numbers(given: Any, read: Any, keys: Keys = ()) -> Iterator[Keys]:
     """Pydantic takes `true` for 1, and its strict mode would also refuse a list for a tuple."""
     if isinstance(given, bool) and type(read) in (int, float):
         yield keys
     elif isinstance(given, dict) and isinstance(read, dict | BaseModel):
         fields = dict(read)
         for key, value in given.items():
-            yield from _truths_as_numbers(value, fields.get(key), (*keys, key))
+            yield from _booleans_as_numbers(value, fields.get(key), (*keys, key))
     elif isinstance(given, list) and isinstance(read, list | tuple):
         for index, (value, item) in enumerate(zip(given, read, strict=False)):
-            yield from _truths_as_numbers(value, item, (*keys, index))
+            yield from _booleans_as_numbers(value, item, (*keys, index))
 
 
 def problems(error: ValidationError, model: type[BaseModel]) -> list[str]:
-    """Each fault as `key.path: reason`."""
-    faults = error.errors()
-    # A bad item also makes its list look too short; the item's own fault says more.
-    parents = {fault["loc"][:depth] for fault in faults for depth in range(len(fault["loc"]))}
-    faults = [fault for fault in faults if fault["loc"] not in parents]
-    lines = [_place(fault["loc"]) + _reason(fault, model) for fault in faults[:_MOST_PROBLEMS]]
-    if len(faults) > _MOST_PROBLEMS:
-        lines.append(f"and {len(faults) - _MOST_PROBLEMS} more")
+    """Each problem as `key.path: reason`."""
+    errors = error.errors()
+    # A bad item also makes its list look too short; the item's own problem says more.
+    parents = {problem["loc"][:depth] for problem in errors for depth in range(len(problem["loc"]))}
+    errors = [problem for problem in errors if problem["loc"] not in parents]
+    lines = [_key_path(problem["loc"]) + _reason(problem, model) for problem in errors[:_MOST_PROBLEMS]]
+    if len(errors) > _MOST_PROBLEMS:
+        lines.append(f"and {len(errors) - _MOST_PROBLEMS} more")
     return lines
 
 
-def _place(keys: Keys) -> str:
+def _key_path(keys: Keys) -> str:
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key:.60}" for key in keys if key != "[key]")
     return f"{place.lstrip('.')}: " if place else ""
 
 
-def _reason(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
-    match fault["type"]:
+def _reason(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
+    match problem["type"]:
         case "extra_forbidden":
-            known = _known_keys(model, fault["loc"][:-1])
-            if close := difflib.get_close_matches(str(fault["loc"][-1])[:60].lower(), known, 1, 0.75):
+            known = _known_keys(model, problem["loc"][:-1])
+            if close := difflib.get_close_matches(str(problem["loc"][-1])[:60].lower(), known, 1, 0.75):
                 return f"unknown key; did you mean {close[0]}?"
             return f"unknown key; the keys here are {', '.join(known)}" if known else "unknown key"
         case "missing":
             return "is missing"
         case "value_error":
-            return str(fault["ctx"]["error"])
+            return str(problem["ctx"]["error"])
         case "model_type" | "dict_type":
             return "must be a set of keys and values"
         case "tuple_type" | "list_type":
@@ -172,12 +172,12 @@ def _reason(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
         case "path_type":
             return "must be a path, in quotes"
         case "too_long":
-            return f"has more than the limit of {fault['ctx']['max_length']} items"
+            return f"has more than the limit of {problem['ctx']['max_length']} items"
         case "too_short":
-            return f"needs at least {fault['ctx']['min_length']} item(s)"
-    reason = str(fault["msg"]).replace("Input should", "must").replace("String should", "must")
+            return f"needs at least {problem['ctx']['min_length']} item(s)"
+    reason = str(problem["msg"]).replace("Input should", "must").replace("String should", "must")
     reason = reason.partition(", unable to")[0]
-    return reason if isinstance(fault["input"], dict | list) else f"{reason}, not {fault['input']!r:.60}"
+    return reason if isinstance(problem["input"], dict | list) else f"{reason}, not {problem['input']!r:.60}"
 
 
 def _known_keys(kind: Any, keys: Keys) -> list[str]:

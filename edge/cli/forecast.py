@@ -14,8 +14,8 @@ from edge.domain.errors import BadInput
 
 if TYPE_CHECKING:
     from edge.domain.series import Series
+    from edge.forecast.backtest import Backtest
     from edge.forecast.hours import Hours
-    from edge.forecast.trial import Trial
 
 
 @click.group()
@@ -33,8 +33,8 @@ def evaluate(file: Path | None, config: Path | None, timezone: str | None, as_js
 
     Each day is forecast at midnight. FILE has the columns time, load_kw and, if there are panels, pv_kw.
     """
+    from edge.forecast.backtest import LEAST_DAYS, first_test_day, run_backtest
     from edge.forecast.network import Network, can_train
-    from edge.forecast.trial import LEAST_DAYS, first_unseen_day, try_models
 
     if file and not config:
         zone = time_zone(timezone or "UTC")
@@ -43,18 +43,18 @@ def evaluate(file: Path | None, config: Path | None, timezone: str | None, as_js
         zone, measured = _from_site(config)
     else:
         raise click.UsageError("Give FILE or --config, not both. --timezone goes with FILE.")
-    trials = {
-        hours.quantity: try_models(hours, day, Network.train(hours, day) if can_train() else None)
+    backtests = {
+        hours.quantity: run_backtest(hours, day, Network.train(hours, day) if can_train() else None)
         for hours in measured
-        if (day := first_unseen_day(hours))
+        if (day := first_test_day(hours))
     }
-    if not trials:
+    if not backtests:
         raise BadInput(f"{file or config}: has fewer than {LEAST_DAYS} days of measured load or solar power")
     if as_json:
-        print_json({quantity: _as_json(trial, zone) for quantity, trial in trials.items()})
+        print_json({quantity: _as_json(backtest, zone) for quantity, backtest in backtests.items()})
         return
-    for quantity, trial in trials.items():
-        _print("Load" if quantity == "load" else "Solar power", trial, zone)
+    for quantity, backtest in backtests.items():
+        _print("Load" if quantity == "load" else "Solar power", backtest, zone)
     if not can_train():
         click.echo("The neural network needs scikit-learn, which the extra `forecast` installs.")
 
@@ -79,24 +79,28 @@ def _from_site(path: Path) -> "tuple[ZoneInfo, list[Hours]]":
         return site.zone, stored_hours(store, site.zone, site.tariff.holidays, int(time.time()))
 
 
-def _as_json(trial: "Trial", zone: ZoneInfo) -> dict[str, object]:
+def _as_json(backtest: "Backtest", zone: ZoneInfo) -> dict[str, object]:
     from edge.domain.time import iso
 
-    return asdict(trial) | {"start": iso(trial.start, zone), "end": iso(trial.end, zone), "best": trial.best}
+    return asdict(backtest) | {
+        "start": iso(backtest.start, zone),
+        "end": iso(backtest.end, zone),
+        "best": backtest.best,
+    }
 
 
-def _print(heading: str, trial: "Trial", zone: ZoneInfo) -> None:
+def _print(heading: str, backtest: "Backtest", zone: ZoneInfo) -> None:
     from edge.cli.terminal import Table, console
     from edge.domain.time import local
     from edge.forecast.models import LAST_WEEK, TITLES, YESTERDAY
 
-    naive_kw = min(trial.scores[name].mae_kw for name in (YESTERDAY, LAST_WEEK))
+    naive_kw = min(backtest.scores[name].mae_kw for name in (YESTERDAY, LAST_WEEK))
     table = Table("", "MAE, kW", "RMSE, kW", "R²", "MAE against the better naive")
     for name, title in TITLES.items():
-        if score := trial.scores.get(name):
+        if score := backtest.scores.get(name):
             r2 = "" if score.r2 is None else f"{score.r2:.3f}"
             change = f"{score.mae_kw / naive_kw - 1:+.1%}" if naive_kw else ""
             table.row(title.capitalize(), f"{score.mae_kw:.2f}", f"{score.rmse_kw:.2f}", r2, change)
-    first, last = (local(moment, zone).date() for moment in (trial.start, trial.end - 1))
+    first, last = (local(moment, zone).date() for moment in (backtest.start, backtest.end - 1))
     console.print(f"{heading}, {first} to {last}, forecast each midnight", table, sep="\n")
-    console.print(f"Lowest RMSE: {TITLES[trial.best]}.\n")
+    console.print(f"Lowest RMSE: {TITLES[backtest.best]}.\n")

@@ -13,19 +13,19 @@ from edge.feeds.feed import Feed, FeedError
 def sources(signal: Signal, feeds: Sequence[Feed], now: Instant, zone: ZoneInfo) -> Iterator[Finding]:
     section = signal if signal in ("prices", "co2") else "weather"
     fix = f"Check the network, the clock and [{section}] in the site's file."
-    troubles = []
+    errors = []
     for feed in feeds:
         try:
             series = feed.fetch(day_start(now, zone), day_start(now, zone, 2))
             if not len(series):
                 raise FeedError(f"{feed.name}: has nothing for today")
         except FeedError as error:
-            troubles.append(f"{signal}: {error}.")
+            errors.append(f"{signal}: {error}.")
             continue
         detail = f"{signal}: {feed.name} reaches {local(int(series.ends[-1]), zone):%Y-%m-%d %H:%M}"
         if signal != "prices" or is_complete(series, now, zone):
             yield Finding("feeds", "ok", f"{detail}.")
         else:
             yield Finding("feeds", "warning", f"{detail}, and lacks some that should be out by now.", fix)
-    level: Level = "failed" if signal == "prices" and len(troubles) == len(feeds) else "warning"
-    yield from (Finding("feeds", level, trouble, fix) for trouble in troubles)
+    level: Level = "failed" if signal == "prices" and len(errors) == len(feeds) else "warning"
+    yield from (Finding("feeds", level, error, fix) for error in errors)

@@ -32,9 +32,9 @@ def read_building(path: Path, zone: tzinfo) -> Measured:
     table, times = read_timed(path, _HEADING)
     names = ["_".join(words(heading)) for heading in table.headings]
     if "load_kw" not in names:
-        raise table.fault(None, f"has no column load_kw; write it like {_HEADING}")
+        raise table.error(None, f"has no column load_kw; write it like {_HEADING}")
     for name in (name for name in _UNITS if names.count(name) > 1):
-        raise table.fault(None, f"has two columns {name}; keep one")
+        raise table.error(None, f"has two columns {name}; keep one")
     line = timeline(table, times, zone, None)
     return Measured(
         **{

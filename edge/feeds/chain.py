@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from edge.domain.series import Series
 from edge.domain.signals import Batch, Signal
 from edge.domain.time import DAY, Instant
-from edge.feeds.feed import Feed, FeedError, Marked
+from edge.feeds.feed import Feed, FeedError, SeriesWithEstimates
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ class Chain:
         self, signal: Signal, unit: str, feeds: Sequence[Feed], monotonic: Callable[[], float]
     ) -> None:
         self._signal, self._unit, self._feeds, self._monotonic = signal, unit, feeds, monotonic
-        self._resting: dict[int, tuple[float, str]] = {}
+        self._backoff: dict[int, tuple[float, str]] = {}
 
     def fetch(
         self, start: Instant, end: Instant, is_enough: Callable[[Series], bool], known: Series
@@ -44,13 +44,13 @@ class Chain:
         return Fetched(batches, errors)
 
     def _ask(self, rank: int, start: Instant, end: Instant) -> Series:
-        feed, (until_s, why) = self._feeds[rank], self._resting.get(rank, (0.0, ""))
+        feed, (until_s, why) = self._feeds[rank], self._backoff.get(rank, (0.0, ""))
         if why and self._monotonic() < until_s:
             raise FeedError(why)
         try:
             return feed.fetch(start, end)
         except FeedError as error:
-            self._resting[rank] = self._monotonic() + min(error.retry_after_s, DAY), str(error)
+            self._backoff[rank] = self._monotonic() + min(error.retry_after_s, DAY), str(error)
             raise
         except Exception as error:  # One source's surprise must not keep the next from being asked.
             log.exception("%s failed", feed.name)
@@ -58,7 +58,7 @@ class Chain:
 
     def _batches(self, feed: Feed, series: Series, known: Series) -> Iterator[Batch]:
         wanted = ~known.touches(series)
-        estimated = series.estimated if isinstance(series, Marked) else wanted & False
+        estimated = series.estimated if isinstance(series, SeriesWithEstimates) else wanted & False
         for flag, chosen in ((False, wanted & ~estimated), (True, wanted & estimated)):
             if chosen.any():
                 yield Batch(self._signal, self._unit, feed.name, series.where(chosen), flag)

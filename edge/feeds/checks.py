@@ -29,7 +29,7 @@ def check_token(provider: str, token: str) -> None:
 
 
 @contextmanager
-def reading(source: str) -> Iterator[None]:
+def as_feed_error(source: str) -> Iterator[None]:
     """Makes each failure a FeedError that names the source, and drops its cause, which may quote a token."""
     try:
         try:
@@ -43,7 +43,7 @@ def reading(source: str) -> Iterator[None]:
         raise
 
 
-def believable(value: object, lowest: float, highest: float, unit: str) -> float:
+def in_range(value: object, lowest: float, highest: float, unit: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError("not a number")
     if not lowest <= value <= highest:
@@ -53,11 +53,11 @@ def believable(value: object, lowest: float, highest: float, unit: str) -> float
 
 def price_per_kwh(value: object, currency: str, per_kwh: int = KWH_PER_MWH) -> float:
     most = most_per_kwh(currency) * per_kwh
-    return believable(value, -most, most, f"{currency}/{'kWh' if per_kwh == 1 else 'MWh'}") / per_kwh
+    return in_range(value, -most, most, f"{currency}/{'kWh' if per_kwh == 1 else 'MWh'}") / per_kwh
 
 
 def g_per_kwh(value: object) -> float:
-    return believable(value, 0, MOST_G_PER_KWH, "g/kWh")
+    return in_range(value, 0, MOST_G_PER_KWH, "g/kWh")
 
 
 def in_order(points: Iterable[Point]) -> Series:

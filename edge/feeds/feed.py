@@ -17,7 +17,7 @@ class FeedError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Marked(Series):
+class SeriesWithEstimates(Series):
     """From a source that says which of its values are only estimates."""
 
     estimated: Flags

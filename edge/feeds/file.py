@@ -16,7 +16,7 @@ from edge.feeds.meter_history import mean_kw
 from edge.tables.columns import constant, read_timed, value_column
 from edge.tables.dates import DateOrder
 from edge.tables.numbers import numbers
-from edge.tables.table import Tick
+from edge.tables.table import Progress
 from edge.tables.timeline import timeline
 from edge.tables.units import CO2, LOAD, PRICE, TRACE, Quantity, Unit, words
 
@@ -47,7 +47,11 @@ class PriceFile:
 
 
 def read_prices(
-    path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS, currency: str | None = None, tick: Tick = None
+    path: Path,
+    zone: ZoneInfo | None,
+    hints: Hints = NO_HINTS,
+    currency: str | None = None,
+    tick: Progress = None,
 ) -> PriceFile:
     """Prices per kWh. With a site's `currency`, that column is taken, and a file without it is refused."""
     series, unit = _stepped(path, zone, hints, PRICE, tick, currency)
@@ -58,11 +62,11 @@ def read_prices(
     return PriceFile(series, unit.currencies)
 
 
-def read_co2(path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS, tick: Tick = None) -> Series:
+def read_co2(path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS, tick: Progress = None) -> Series:
     return _stepped(path, zone, hints, CO2, tick)[0]
 
 
-def read_load(path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS, tick: Tick = None) -> Series:
+def read_load(path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS, tick: Progress = None) -> Series:
     """A meter's history as mean kW."""
     table, times = read_timed(path, LOAD.heading, tick)
     column, unit = value_column(table, LOAD, hints.unit, hints.column)
@@ -81,7 +85,7 @@ def read_trace(path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS) -> tu
     rows = line.in_order(watts, last_wins=True)
     rows = rows[~np.isnan(watts[rows])]
     if presumed and watts[rows].max() <= _MOST_MACHINE_KW:
-        raise table.fault(None, "does not show whether the power is in W or kW; give --unit")
+        raise table.error(None, "does not show whether the power is in W or kW; give --unit")
     return line.starts[rows], np.maximum(watts[rows], 0.0)
 
 
@@ -90,7 +94,7 @@ def _stepped(
     zone: ZoneInfo | None,
     hints: Hints,
     quantity: Quantity,
-    tick: Tick,
+    tick: Progress,
     currency: str | None = None,
 ) -> tuple[Series, Unit]:
     table, times = read_timed(path, quantity.heading, tick)

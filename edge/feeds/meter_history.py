@@ -16,7 +16,7 @@ _LONGEST_BETWEEN_READINGS_S = 1.5 * HOUR
 def mean_kw(line: Timeline, values: Floats, unit: Unit, label: str) -> Series:
     """`label` is what the heading and the user say of the values."""
     # Portals with 24 rows for every day fill the skipped hour with 0, and add up the repeated one.
-    values = np.where(line.doubtful | (line.skipped & (values == 0)), np.nan, values)
+    values = np.where(line.ambiguous | (line.skipped & (values == 0)), np.nan, values)
     if not unit.is_energy:
         return line.series(values)
     rows = line.in_order(values)
@@ -27,11 +27,11 @@ def mean_kw(line: Timeline, values: Floats, unit: Unit, label: str) -> Series:
     else:
         kwh = line.series(values)
     if not len(kwh):
-        raise line.table.fault(None, "needs two rising readings under it, at most 90 minutes apart")
+        raise line.table.error(None, "needs two rising readings under it, at most 90 minutes apart")
     kw = kwh.values * HOUR / (kwh.ends - kwh.starts)
     for index in np.flatnonzero(abs(kw) > MOST_KW):
         row = int(np.argmin(abs(line.starts - kwh.starts[index])))
-        raise line.table.fault(
+        raise line.table.error(
             row, f"means {kw[index]:g} kW, past the limit of {MOST_KW:g}; is the unit right?"
         )
     return Series(kwh.starts, kwh.ends, kw)
@@ -45,7 +45,7 @@ def _is_counter(line: Timeline, kwh: Floats, named: set[str]) -> bool:
         return True
     if rises > 3 * falls and not named & _PER_STEP:
         fix = 'give --unit "kWh counter" or --unit "kWh per step"'
-        raise line.table.fault(None, f"the values may be a counter, or the energy of each step; {fix}")
+        raise line.table.error(None, f"the values may be a counter, or the energy of each step; {fix}")
     return False
 
 

@@ -14,14 +14,14 @@ class ChildError(Exception):
     pass
 
 
-def in_child(work: Callable[[], T], patience_s: float) -> T:
+def in_child(work: Callable[[], T], timeout_s: float) -> T:
     """`work` and its result are pickled."""
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
             input=pickle.dumps(work),
             capture_output=True,
-            timeout=patience_s,
+            timeout=timeout_s,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
     except subprocess.TimeoutExpired:

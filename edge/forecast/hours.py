@@ -112,7 +112,7 @@ class Hours:
         return table, kind_of_day
 
 
-def otherwise(values: Floats, fallback: Floats | float) -> Floats:
+def fill_nan(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 

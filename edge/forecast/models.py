@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from edge.domain.time import Floats
-from edge.forecast.clues import Clues
+from edge.forecast.features import Features
 
 LIGHT, NETWORK, YESTERDAY, LAST_WEEK = "light", "network", "yesterday", "last_week"
 TITLES = {
@@ -16,12 +16,12 @@ TITLES = {
     LAST_WEEK: "same as last week",
 }
 
-# As many hours as this are taken to have shown that no clue matters, so a short history cannot mislead.
-_DOUBT_HOURS = 48
+# As many hours as this are taken to have shown that no feature matters, so a short history cannot mislead.
+_RIDGE_HOURS = 48
 
 
 class Model(Protocol):
-    def __call__(self, clues: Clues, /) -> Floats:
+    def __call__(self, features: Features, /) -> Floats:
         """The kW of each hour."""
 
 
@@ -32,21 +32,21 @@ class Light:
     weights: Floats
 
     @classmethod
-    def fit(cls, clues: Clues, before_day: int) -> "Light":
-        rows = np.isfinite(clues.hours.kw) & (clues.hours.day < before_day)
-        shifts_kw, wanted_kw = clues.shifts_kw[:, rows], (clues.hours.kw - clues.usual_kw)[rows]
-        doubt = _DOUBT_HOURS * np.square(wanted_kw).sum() / max(len(wanted_kw), 1) + 1e-6
+    def fit(cls, features: Features, before_day: int) -> "Light":
+        rows = np.isfinite(features.hours.kw) & (features.hours.day < before_day)
+        shifts_kw, target_kw = features.shifts_kw[:, rows], (features.hours.kw - features.usual_kw)[rows]
+        ridge = _RIDGE_HOURS * np.square(target_kw).sum() / max(len(target_kw), 1) + 1e-6
         # einsum, since a matrix product would make BLAS take its buffers and threads.
-        products = np.einsum("it,jt->ij", shifts_kw, shifts_kw) + doubt * np.eye(len(shifts_kw))
-        return cls(np.linalg.solve(products, np.einsum("it,t->i", shifts_kw, wanted_kw)).astype(float))
+        products = np.einsum("it,jt->ij", shifts_kw, shifts_kw) + ridge * np.eye(len(shifts_kw))
+        return cls(np.linalg.solve(products, np.einsum("it,t->i", shifts_kw, target_kw)).astype(float))
 
-    def __call__(self, clues: Clues) -> Floats:
-        return clues.shifted(np.einsum("i,it->t", self.weights, clues.shifts_kw))
+    def __call__(self, features: Features) -> Floats:
+        return features.shifted(np.einsum("i,it->t", self.weights, features.shifts_kw))
 
 
-def simple_models(clues: Clues, before_day: int) -> dict[str, Model]:
+def simple_models(features: Features, before_day: int) -> dict[str, Model]:
     return {
-        LIGHT: Light.fit(clues, before_day),
-        YESTERDAY: lambda clues: clues.yesterday_kw,
-        LAST_WEEK: lambda clues: clues.last_week_kw,
+        LIGHT: Light.fit(features, before_day),
+        YESTERDAY: lambda features: features.yesterday_kw,
+        LAST_WEEK: lambda features: features.last_week_kw,
     }

@@ -54,7 +54,7 @@ def month_aware(
     now = rates.grid.start
     begin, end = month_start(now, zone), month_start(now, zone, 1)
     share_left = max(end - now - DAY / 2, 0) / (end - begin)
-    sureness = math.sqrt(min(runs_a_day / _RUNS_OF_A_BUSY_DAY, 1))
+    confidence = math.sqrt(min(runs_a_day / _RUNS_OF_A_BUSY_DAY, 1))
     meters = []
     for meter, before in zip(rates.meters, last_month, strict=True):
         if meter.charge.period != "month" or not meter.periods:
@@ -66,12 +66,12 @@ def month_aware(
         periods = _free_up_to(meter, free_kw).periods
         meters.append(replace(meter, periods=periods, factor=meter.factor * _SHARE_OF_FEE))
         if later_kw.any():
-            crowded_kw = meter.means_kw(sureness * _TIMES_LATER_LOAD * later_kw)
+            crowded_kw = meter.means_kw(confidence * _TIMES_LATER_LOAD * later_kw)
             meters.append(
                 replace(
                     meter,
                     periods=periods,
-                    factor=sureness * _SHARE_OF_FEE_FOR_LATER * meter.factor,
+                    factor=confidence * _SHARE_OF_FEE_FOR_LATER * meter.factor,
                     metered_kw=crowded_kw,
                 )
             )

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 import numpy as np
 
 from edge.domain.time import Floats
-from edge.forecast.clues import Clues
-from edge.forecast.hours import SUNDAY, Hours, otherwise
+from edge.forecast.features import Features
+from edge.forecast.hours import SUNDAY, Hours, fill_nan
 
 LEAST_DAYS = 28
 _MEMBERS = 3
@@ -41,10 +41,10 @@ class Network:
         from sklearn.neural_network import MLPRegressor
 
         rows = np.isfinite(hours.kw) & (hours.day < before_day) & (hours.day > hours.measured_days()[0])
-        lessons = [Clues.to_learn_from(hours, every) for every in _ISSUED_EVERY_HOURS]
-        wanted_kw = np.concatenate([(hours.kw - clues.usual_kw)[rows] for clues in lessons])
-        scale_kw = float(wanted_kw.std()) + 1e-6
-        inputs = np.concatenate([_inputs(clues, scale_kw)[rows] for clues in lessons])
+        training_sets = [Features.for_training(hours, every) for every in _ISSUED_EVERY_HOURS]
+        target_kw = np.concatenate([(hours.kw - features.usual_kw)[rows] for features in training_sets])
+        scale_kw = float(target_kw.std()) + 1e-6
+        inputs = np.concatenate([_inputs(features, scale_kw)[rows] for features in training_sets])
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # It is stopped early.
             members = [
                 MLPRegressor(
@@ -53,7 +53,7 @@ class Network:
                     learning_rate_init=0.003,
                     max_iter=_EPOCHS,
                     random_state=seed,
-                ).fit(inputs, wanted_kw / scale_kw)
+                ).fit(inputs, target_kw / scale_kw)
                 for seed in range(_MEMBERS)
             ]
         return cls(
@@ -64,25 +64,25 @@ class Network:
             float(np.mean([one.intercepts_[1] for one in members])),
         )
 
-    def __call__(self, clues: Clues) -> Floats:
-        inputs, shift = _inputs(clues, self.scale_kw), np.full(len(clues.hours), self.offset)
+    def __call__(self, features: Features) -> Floats:
+        inputs, shift = _inputs(features, self.scale_kw), np.full(len(features.hours), self.offset)
         # A neuron at a time, which takes far less of the service's memory.
         for inward, threshold, outward in zip(self.inward.T, self.thresholds, self.outward, strict=True):
             shift += outward * np.maximum(np.einsum("ti,i->t", inputs, inward) + threshold, 0)
-        return clues.shifted(shift * self.scale_kw)
+        return features.shifted(shift * self.scale_kw)
 
 
-def _inputs(clues: Clues, scale_kw: float) -> Floats:
-    hours, angle = clues.hours, 2 * np.pi * clues.hours.hour / 24
+def _inputs(features: Features, scale_kw: float) -> Floats:
+    hours, angle = features.hours, 2 * np.pi * features.hours.hour / 24
     return np.column_stack(
         (
-            *(clues.shifts_kw / scale_kw),
-            clues.usual_kw / (5 * scale_kw),
+            *(features.shifts_kw / scale_kw),
+            features.usual_kw / (5 * scale_kw),
             np.sin(angle),
             np.cos(angle),
             (hours.weekday >= SUNDAY - 1) & (hours.quantity == "load"),
-            np.minimum(clues.lead_hours / 24, 1),
-            otherwise((hours.outdoor_c - 10) / 10, 0.0),
-            otherwise((hours.sunshine_w_per_m2 - 150) / 300, 0.0),
+            np.minimum(features.lead_hours / 24, 1),
+            fill_nan((hours.outdoor_c - 10) / 10, 0.0),
+            fill_nan((hours.sunshine_w_per_m2 - 150) / 300, 0.0),
         )
     )

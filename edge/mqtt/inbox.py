@@ -21,7 +21,7 @@ from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Link, Message
 # Commands allowed at once, before the limit of one a second. Few enough that MQTT cannot fill the
 # command queue in the time that it takes to notice a stalled loop.
 BURST = 40
-_PATIENCE_S = 10
+_TIMEOUT_S = 10
 _MOST_REMEMBERED = 1000
 _MOST_ID_CHARACTERS = 100
 _ORIGIN = "mqtt"
@@ -48,43 +48,43 @@ class Inbox:
         self._outcomes: dict[tuple[str, str], Outcome] = {}
         self._limiter = RateLimiter(60, time.monotonic, BURST)
         for topic in ("request", "limit", "lift", "machines/+/start"):
-            link.subscribe(f"{root}/{topic}", self._heard, commands=True)
+            link.subscribe(f"{root}/{topic}", self._on_message, commands=True)
 
-    def _heard(self, message: Message) -> None:
+    def _on_message(self, message: Message) -> None:
         if message.retained:
             return
         request_id = None
         try:
             body = _body(message)
             request_id = _request_id(body.pop("request_id", None), message.topic.endswith("/request"))
-            outcome = self._once(message.topic, request_id, body)
+            outcome = self._execute_once(message.topic, request_id, body)
         except (BadInput, Unavailable) as error:
             self._reply(request_id, {"error": str(error)})
         else:
             outcome.add_done_callback(lambda done: self._reply(request_id, _answer(done)))
 
-    def _once(self, topic: str, request_id: str | None, body: dict[str, Any]) -> Outcome:
+    def _execute_once(self, topic: str, request_id: str | None, body: dict[str, Any]) -> Outcome:
         """A refusal is remembered too, or its repeat could start whatever is in the drum by then."""
         if request_id is None:
-            return self._carry_out(topic, request_id, body)
+            return self._execute(topic, request_id, body)
         known = self._outcomes.get((topic, request_id))
         if known is None or (known.done() and isinstance(known.exception(), Unavailable)):
-            known = self._outcomes[topic, request_id] = self._carry_out(topic, request_id, body)
+            known = self._outcomes[topic, request_id] = self._execute(topic, request_id, body)
             if len(self._outcomes) > _MOST_REMEMBERED:
                 del self._outcomes[next(iter(self._outcomes))]
         return known
 
-    def _carry_out(self, topic: str, request_id: str | None, body: dict[str, Any]) -> Outcome:
+    def _execute(self, topic: str, request_id: str | None, body: dict[str, Any]) -> Outcome:
         snapshot, outcome = self._command_queue.snapshot, Outcome()
         expires = checked(_Expiry, {"expires": body.pop("expires", None)}).expires
         try:
             command = _command(topic, request_id, body, snapshot)
-            patience_s = _patience_s(expires, snapshot)
+            timeout_s = _timeout_s(expires, snapshot)
             reply = self._submit(command)
         except Refused as refusal:
             outcome.set_exception(refusal.with_traceback(None))  # Which would keep the snapshot alive.
             return outcome
-        timer = threading.Timer(patience_s, reply.cancel)
+        timer = threading.Timer(timeout_s, reply.cancel)
         timer.daemon = True
         timer.start()
         reply.add_done_callback(lambda _: timer.cancel())
@@ -138,15 +138,15 @@ def _request_id(given: object, needed: bool) -> str | None:
     )
 
 
-def _patience_s(expires: Instant | None, snapshot: Snapshot) -> float:
+def _timeout_s(expires: Instant | None, snapshot: Snapshot) -> float:
     """How long the command may wait for the loop."""
     if expires is None:
-        return _PATIENCE_S
+        return _TIMEOUT_S
     if any(fault.code == "clock" for fault in snapshot.faults):
         raise Unavailable("The clock is not set yet, so it cannot tell whether the command has expired.")
     if expires <= snapshot.now:
         raise Refused("The command has expired. Send a new one.")
-    return min(_PATIENCE_S, expires - snapshot.now)
+    return min(_TIMEOUT_S, expires - snapshot.now)
 
 
 def _command(topic: str, request_id: str | None, body: dict[str, Any], snapshot: Snapshot) -> Command:

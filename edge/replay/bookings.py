@@ -20,7 +20,7 @@ from edge.scenario.checks import LONGEST_WINDOW_DAYS, MOST_DAYS
 from edge.scenario.generated import signal
 from edge.tables.dates import DateOrder, date_in, stamps
 from edge.tables.table import Table, read_table
-from edge.tables.timeline import readings
+from edge.tables.timeline import possible_instants
 
 _TIMES = ("from", "until", "booked_at")
 _OTHER_NAMES = {
@@ -54,7 +54,7 @@ def scenario_from(
     table = read_table(bookings, _is_heading, "machine,from,until or Maskin;Datum;Från;Till")
     keys = [_key(heading) for heading in table.headings]
     if twice := [key for key in _OTHER_NAMES if keys.count(key) > 1]:
-        raise table.fault(None, f"has several columns called {twice[0]}; keep one")
+        raise table.error(None, f"has several columns called {twice[0]}; keep one")
     if not table.rows:
         raise BadInput(f"{bookings}: has no bookings")
     # Other columns, such as a flat's number, are not read.
@@ -105,7 +105,7 @@ def _is_heading(cells: Sequence[str]) -> bool:
 
 def _split_span(table: Table, row: int, text: str) -> dict[str, str]:
     if not (span := _SPAN.fullmatch(text)):
-        raise table.fault(row, f"{text!r:.40} is not a span like 07:00-12:00")
+        raise table.error(row, f"{text!r:.40} is not a span like 07:00-12:00")
     return {"from": f"{span[1]:0>2}:{span[2] or '00'}", "until": f"{span[3]:0>2}:{span[4] or '00'}"}
 
 
@@ -128,11 +128,11 @@ def _windows(
             return cells[key] or text(cells, "from")
         return f"{cells['date']} {cells[key]}" if cells["date"] and not date_in(cells[key]) else cells[key]
 
-    written = stamps(table, [text(cells, key) for key in _TIMES for cells in rows], order, unbroken=False)
-    first, second = readings(table, written, site.zone)
+    written = stamps(table, [text(cells, key) for key in _TIMES for cells in rows], order, consecutive=False)
+    first, second = possible_instants(table, written, site.zone)
     for index in np.flatnonzero(first > second).tolist():
         cause = f"{written.texts[index]!r:.60} does not exist in {site.zone}, where the clocks skip it"
-        raise table.fault(index % len(rows), cause)
+        raise table.error(index % len(rows), cause)
     times = np.rint(first).astype(np.int64).reshape(len(_TIMES), -1).T.tolist()
     return [dict(zip(("earliest", "deadline", "known_at"), row, strict=True)) for row in times]
 
@@ -146,7 +146,7 @@ def _jobs(
                 if spelt(cells[key]) in (spelt(name), spelt(shown or name)):
                     return name
         cause = f"{key}: {cells[key]!r:.40} is not one of {', '.join(names) or 'any'}"
-        raise table.fault(row, f"{cause}; use an id or a name from the site's file")
+        raise table.error(row, f"{cause}; use an id or a name from the site's file")
 
     def step(machine_key: str, program_key: str) -> dict[str, Any]:
         kind = "dryer" if machine_key == "dryer" else ""
@@ -157,11 +157,11 @@ def _jobs(
         return {"machine": name, "program": program, "priority": machine.priority} | window
 
     if window["deadline"] <= window["earliest"]:
-        raise table.fault(row, "until is not later than from")
+        raise table.error(row, "until is not later than from")
     if window["deadline"] - window["earliest"] > LONGEST_WINDOW_DAYS * DAY:
-        raise table.fault(row, f"the booking is longer than the limit of {LONGEST_WINDOW_DAYS} days")
+        raise table.error(row, f"the booking is longer than the limit of {LONGEST_WINDOW_DAYS} days")
     if window["known_at"] >= window["deadline"]:
-        raise table.fault(row, "booked_at is not earlier than until")
+        raise table.error(row, "booked_at is not earlier than until")
     name, rules = f"line {table.lines[row]}", site.rules
     yield {"id": name} | step("machine", "program")
     if cells["dryer"] or cells["dry_program"]:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from edge.domain.errors import BadInput
 from edge.tables.dates import EUROPEAN_ZONES, date_in
 from edge.tables.numbers import is_missing, is_number
-from edge.tables.table import Table, Tick, read_table
+from edge.tables.table import Progress, Table, read_table
 from edge.tables.units import Quantity, Unit, subject, words
 
 
@@ -47,11 +47,11 @@ class TimeColumns:
     """If the heading names one."""
 
 
-def read_timed(path: Path, example: str, tick: Tick = None) -> tuple[Table, TimeColumns]:
+def read_timed(path: Path, example: str, progress: Progress = None) -> tuple[Table, TimeColumns]:
     """The rows that have a time."""
-    table = _with_unit_row(read_table(path, lambda cells: any(map(_names_time, cells)), example, tick))
+    table = _with_unit_row(read_table(path, lambda cells: any(map(_names_time, cells)), example, progress))
     if not table.rows:
-        raise table.fault(None, "has no values under it")
+        raise table.error(None, "has no values under it")
     constant(table, {"entity_id"})  # Home Assistant exports several sensors into one file.
     columns = _time_columns(table)
     keep = [not _is_summary(row[columns.start[0]] or row[0]) for row in table.rows]
@@ -59,7 +59,7 @@ def read_timed(path: Path, example: str, tick: Tick = None) -> tuple[Table, Time
     for column in _called(table, {"sequence"}):
         keep = [kept and row[column][-1:] != "2" for kept, row in zip(keep, table.rows, strict=True)]
     if not any(keep):
-        raise table.fault(None, "has no values under it")
+        raise table.error(None, "has no values under it")
     return table.where(keep), columns
 
 
@@ -108,7 +108,7 @@ def _time_columns(table: Table) -> TimeColumns:
     ends = [column for column in named if not _END.isdisjoint(words(table.headings[column]))]
     start = _one_time(table, [column for column in named if column not in ends])
     if not start:
-        raise table.fault(None, f"has only end times, {table.listed(ends)}; add a column of start times")
+        raise table.error(None, f"has only end times, {table.listed(ends)}; add a column of start times")
     zones = [zone for column in start if (zone := _zone(table.headings[column]))]
     zone = zones[0] if zones else None
     ends = [column for column in ends if _zone(table.headings[column]) in (zone, None)]
@@ -123,7 +123,7 @@ def _one_time(table: Table, columns: list[int]) -> list[int]:
     others = _preferring(others, lambda column: bool(date_in(table.rows[0][column])))
     dates = _preferring(dates, lambda column: bool(date_in(table.rows[0][column])))
     if len(dates) > 1 or len(others) > 1:
-        raise table.fault(None, f"has several columns of times, {table.listed(columns)}; keep one")
+        raise table.error(None, f"has several columns of times, {table.listed(columns)}; keep one")
     return dates + others
 
 
@@ -135,7 +135,7 @@ def value_column(
         raise BadInput(f"{table.path}: --unit {unit!r:.40} is not a unit like {quantity.examples}")
     columns = [index for index, heading in enumerate(table.headings) if heading and not _names_time(heading)]
     if not columns:
-        raise table.fault(None, f"has no column of values; write it like {quantity.heading}")
+        raise table.error(None, f"has no column of values; write it like {quantity.heading}")
     columns = _asked_for(table, columns, column) if column else columns
     columns = _preferring(columns, lambda index: not all(map(is_missing, {*table.column(index)})))
     units = _units(table, columns, quantity, unit)
@@ -143,7 +143,7 @@ def value_column(
     found = _preferring(found, lambda index: currency in units[index].currencies)
     # Headings that differ only in their unit hold the same thing.
     if len({subject(table.headings[index]) for index in found}) > 1 or _has_twins(table, found):
-        raise table.fault(None, f"has several columns of values, {table.listed(found)}; choose with --column")
+        raise table.error(None, f"has several columns of values, {table.listed(found)}; choose with --column")
     return found[0], units[found[0]]
 
 
@@ -155,7 +155,7 @@ def constant(table: Table, names: Collection[str]) -> str:
         distinct = [text for text in dict.fromkeys(texts) if not is_missing(text)]
         if len(distinct) > 1:
             cause = f"{table.listed([column])} changes from {distinct[0]!r:.50} to {distinct[1]!r:.50}"
-            raise table.fault(texts.index(distinct[1]), f"{cause}; keep the rows of one")
+            raise table.error(texts.index(distinct[1]), f"{cause}; keep the rows of one")
         said += distinct
     return " ".join(said)
 
@@ -178,17 +178,17 @@ def _units(table: Table, columns: list[int], quantity: Quantity, given: str | No
             if all(one.divisor == unit.divisor for one in whole):
                 units[column] = unit
     if not units and (given or any(quantity.unit(labels[column]) for column in columns)):
-        raise table.fault(None, f"the unit {' '.join(told)!r:.40} does not go with {table.listed(columns)}")
+        raise table.error(None, f"the unit {' '.join(told)!r:.40} does not go with {table.listed(columns)}")
     if not units:
         cause = f"no heading in {table.listed(columns)} names a known unit"
-        raise table.fault(None, f"{cause}; give --unit, such as {quantity.examples}")
+        raise table.error(None, f"{cause}; give --unit, such as {quantity.examples}")
     return units
 
 
 def _asked_for(table: Table, columns: list[int], name: str) -> list[int]:
     found = [column for column in columns if set(words(name)) <= set(words(table.headings[column]))]
     if not found:
-        raise table.fault(None, f"--column {name!r:.40} is not among {table.listed(columns)}")
+        raise table.error(None, f"--column {name!r:.40} is not among {table.listed(columns)}")
     return _preferring(found, lambda column: words(name) == words(table.headings[column]))
 
 

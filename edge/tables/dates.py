@@ -72,10 +72,10 @@ def date_in(text: str) -> str:
     return text[: match.end()] if match else ""
 
 
-def stamps(table: Table, texts: list[str], order: DateOrder | None, unbroken: bool) -> Stamps:
+def stamps(table: Table, texts: list[str], order: DateOrder | None, consecutive: bool) -> Stamps:
     """`texts` are one or more of the table's columns, end to end. All share the order of day and month.
 
-    If the rows are expected to be `unbroken`, that may tell the order.
+    If the rows are expected to be `consecutive`, that may tell the order.
     """
     # Dates and times of day repeat, so each is worked out once, and then known by its number.
     dates: dict[str, int] = {}
@@ -92,12 +92,12 @@ def stamps(table: Table, texts: list[str], order: DateOrder | None, unbroken: bo
                     parsed.append(_clock(rest.lower()))
             except ValueError:
                 cause = f"{text!r:.60} is not a time like 2026-01-15 18:00 or 2026-01-15T18:00:00+01:00"
-                raise table.fault(index % len(table.rows), cause) from None
+                raise table.error(index % len(table.rows), cause) from None
             dates.setdefault(day, len(dates))
             first_rows.setdefault(day, index % len(table.rows))
         date_of.append(dates[day])
         clock_of.append(clocks[rest])
-    days = np.array(_days(table, first_rows, order, unbroken))[date_of]
+    days = np.array(_days(table, first_rows, order, consecutive))[date_of]
     chosen = np.array(clock_of)
     seconds, offsets, names = (np.array(part)[chosen] for part in zip(*parsed, strict=True))
     found = Stamps(texts, days * DAY + seconds, offsets)
@@ -146,7 +146,7 @@ def _clock(text: str) -> tuple[float, float, str]:
     return seconds, _HOURS_AHEAD.get(part["name"], np.nan) * HOUR, part["name"] or ""
 
 
-def _days(table: Table, rows: dict[str, int], order: DateOrder | None, unbroken: bool) -> list[int]:
+def _days(table: Table, rows: dict[str, int], order: DateOrder | None, consecutive: bool) -> list[int]:
     """Each date as days since 1970. `rows` has the row where each first stands."""
     texts = list(rows)
     readings = [[_day(text, one, bool(order)) for text in texts] for one in ([order] if order else _ORDERS)]
@@ -156,13 +156,13 @@ def _days(table: Table, rows: dict[str, int], order: DateOrder | None, unbroken:
         how = f"in the order {order}" if order else "in the order that the other rows have"
         if not any(_day(text, one, forced=True) for one in _ORDERS):
             how = f"between the years {_YEARS[0]} and {_YEARS[-1]}"
-        raise table.fault(rows[text], f"{text!r:.40} is not a date {how}")
-    runs = [days for days in whole if unbroken and max(days) - min(days) < len(set(days))]
+        raise table.error(rows[text], f"{text!r:.40} is not a date {how}")
+    runs = [days for days in whole if consecutive and max(days) - min(days) < len(set(days))]
     if len(whole) == 1 or len(runs) == 1:
         return list(runs[0] if runs else whole.pop())
     text = next(text for text, *days in zip(texts, *whole, strict=True) if len(set(days)) > 1)
     fix = "give --date-order dmy or mdy, or write it like 2026-01-15"
-    raise table.fault(rows[text], f"{text!r:.40} does not show which is the day and which the month; {fix}")
+    raise table.error(rows[text], f"{text!r:.40} does not show which is the day and which the month; {fix}")
 
 
 def _day(text: str, order: str, forced: bool) -> int | None:
@@ -192,4 +192,4 @@ def _refuse_summer(table: Table, found: Stamps, called_winter: list[int], zone: 
         instant = found.wall_s[index] - found.offset_s[index]
         if all(datetime.fromtimestamp(time, zone).dst() for time in (instant - 1, instant)):
             cause = f"{found.texts[index]!r:.60} names winter time in summer"
-            raise table.fault(index % len(table.rows), f"{cause}; write the UTC offset, such as +02:00")
+            raise table.error(index % len(table.rows), f"{cause}; write the UTC offset, such as +02:00")

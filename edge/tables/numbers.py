@@ -53,7 +53,7 @@ def numbers(table: Table, column: int, unit: Unit) -> Floats:
     for text, value in known.items():
         if not unit.lowest <= value <= unit.highest:
             span = f"{unit.lowest * unit.divisor:g} to {unit.highest * unit.divisor:g}"
-            raise table.fault(texts.index(text), f"{text!r:.40} is outside {span}; is the unit right?")
+            raise table.error(texts.index(text), f"{text!r:.40} is outside {span}; is the unit right?")
     # Rounding takes away what the division adds, as in 0.004849999999999999.
     return np.array([known.get(text, np.nan) for text in texts]).round(12)
 
@@ -76,7 +76,7 @@ def _decimal_mark(table: Table, texts: list[str], distinct: list[str], unit: Uni
             cause = "is not a number; leave a missing value empty"
             if is_number(text):
                 cause = f"has another decimal mark than line {table.lines[texts.index(shown_by)]}"
-            raise table.fault(texts.index(text), f"{text!r:.40} {cause}")
+            raise table.error(texts.index(text), f"{text!r:.40} {cause}")
         if fitting != marks:
             marks, shown_by = fitting, text
     marked = [text for text in distinct if "." in text or "," in text]
@@ -88,7 +88,7 @@ def _decimal_mark(table: Table, texts: list[str], distinct: list[str], unit: Uni
     believable = [mark for mark in marks if _is_believable(marked, mark, unit)]
     if len(believable) > 1:
         fix = "drop the thousands mark, or write two or four decimals"
-        raise table.fault(texts.index(marked[0]), f"{marked[0]!r:.40} can be read in two ways; {fix}")
+        raise table.error(texts.index(marked[0]), f"{marked[0]!r:.40} can be read in two ways; {fix}")
     return believable[0] if believable else "."
 
 

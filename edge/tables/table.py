@@ -26,7 +26,7 @@ _DATE_LIKE = r'"?\d+[-/.]\d+[-/.]\d'
 Cells: TypeAlias = tuple[str, ...]
 Row: TypeAlias = tuple[int, Cells]
 IsHeading: TypeAlias = Callable[[Cells], bool]
-Tick: TypeAlias = Callable[[float], None] | None
+Progress: TypeAlias = Callable[[float], None] | None
 """Is told the share of the rows that is read."""
 
 
@@ -46,7 +46,7 @@ class Table:
     def where(self, keep: Sequence[bool]) -> "Table":
         return replace(self, lines=[*compress(self.lines, keep)], rows=[*compress(self.rows, keep)])
 
-    def fault(self, row: int | None, cause: str) -> BadInput:
+    def error(self, row: int | None, cause: str) -> BadInput:
         """With no row, the fault is the heading's."""
         return BadInput(f"{self.path}: line {self.heading_line if row is None else self.lines[row]}: {cause}")
 
@@ -54,17 +54,17 @@ class Table:
         return ", ".join(f"{self.headings[column]!r:.50}" for column in islice(columns, 6))
 
 
-def read_table(path: Path, is_heading: IsHeading, example: str, tick: Tick = None) -> Table:
+def read_table(path: Path, is_heading: IsHeading, example: str, progress: Progress = None) -> Table:
     """The rows under the first one that `is_heading`, which also shows the separator."""
     data = read_bytes(path, LIMIT_MB)
     if xlsx.is_workbook(data):
-        table = _from_workbook(path, data, is_heading, tick)
+        table = _from_workbook(path, data, is_heading, progress)
     else:
         text = decoded(data, path).rstrip("\x1a")
         del data  # Ten years of rows need the room.
         if text.count("\n") > MOST_LINES:
             raise _too_many(path, MOST_LINES, "lines")
-        table = _from_text(path, _plain(text), is_heading, tick)
+        table = _from_text(path, _plain(text), is_heading, progress)
     if table is None:
         raise BadInput(
             f"{path}: has no heading in its first {_MOST_TITLE_ROWS} rows; write it like {example}"
@@ -72,9 +72,9 @@ def read_table(path: Path, is_heading: IsHeading, example: str, tick: Tick = Non
     return table
 
 
-def _from_workbook(path: Path, data: bytes, is_heading: IsHeading, tick: Tick) -> Table | None:
+def _from_workbook(path: Path, data: bytes, is_heading: IsHeading, progress: Progress) -> Table | None:
     tables: dict[str, Table | None] = {}
-    for name, sheet in xlsx.sheets(path, data, tick):
+    for name, sheet in xlsx.sheets(path, data, progress):
         rows = _sheet_rows(path, sheet)
         top = list(islice(rows, _MOST_TITLE_ROWS))
         if heading := _heading(top, is_heading):
@@ -101,7 +101,7 @@ def _sheet_rows(path: Path, sheet: Iterable[tuple[int, list[str]]]) -> Iterator[
             yield line, cells
 
 
-def _from_text(path: Path, text: str, is_heading: IsHeading, tick: Tick = None) -> Table | None:
+def _from_text(path: Path, text: str, is_heading: IsHeading, progress: Progress = None) -> Table | None:
     found = _heading_in_text(path, text, is_heading)
     if not found and _heading_in_text(path, _first_column(_top(path, text, ";")), is_heading):
         text = _first_column(_rows(path, text, ";"))
@@ -111,7 +111,7 @@ def _from_text(path: Path, text: str, is_heading: IsHeading, tick: Tick = None) 
     heading, separator = found
     if text.count(separator) > MOST_CELLS:
         raise _too_many(path, MOST_CELLS, "cells")
-    return _table(path, separator, heading, _rows(path, text, separator, tick))
+    return _table(path, separator, heading, _rows(path, text, separator, progress))
 
 
 def _first_column(rows: Iterable[Row]) -> str:
@@ -144,7 +144,7 @@ def _table(path: Path, separator: str, heading: Row, rows: Iterable[Row]) -> Tab
         table.lines.append(line)
         if any(cells[named_width:]) or (len(cells) > width and separator == "," and _has_split_number(cells)):
             fix = "; put a decimal comma in quotes" if separator == "," else ""
-            raise table.fault(-1, f"has {len(cells)} cells, but the heading has {named_width}{fix}")
+            raise table.error(-1, f"has {len(cells)} cells, but the heading has {named_width}{fix}")
         table.rows.append(cells if len(cells) == width else cells[:width] + ("",) * (width - len(cells)))
         if len(table.rows) * width > MOST_CELLS:
             raise _too_many(path, MOST_CELLS, "cells")
@@ -164,7 +164,7 @@ def _top(path: Path, text: str, separator: str) -> list[Row]:
     return top
 
 
-def _rows(path: Path, text: str, separator: str, tick: Tick = None) -> Iterator[Row]:
+def _rows(path: Path, text: str, separator: str, progress: Progress = None) -> Iterator[Row]:
     lines = (match[0] for match in re.finditer(r".*\n?", text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line, count = 1, text.count("\n") + 1
@@ -177,8 +177,8 @@ def _rows(path: Path, text: str, separator: str, tick: Tick = None) -> Iterator[
             # A comment is skipped, but not a spreadsheet's #N/A or ####.
             if any(cells) and not cells[0].startswith("# "):
                 yield line, cells
-            if tick and line % 1000 == 0:
-                tick(line / count)
+            if progress and line % 1000 == 0:
+                progress(line / count)
             line = reader.line_num + 1
     except csv.Error as error:
         raise BadInput(f"{path}: line {line}: is not CSV ({error}); is a quote left open?") from None

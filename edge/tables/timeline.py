@@ -32,7 +32,7 @@ class Timeline:
     """If the file gives ends."""
     skipped: NDArray[np.bool_]
     """The clocks skip this time."""
-    doubtful: NDArray[np.bool_]
+    ambiguous: NDArray[np.bool_]
     """The clocks show this time twice, and the file does not say which is meant."""
 
     def series(self, values: Floats) -> Series:
@@ -43,7 +43,7 @@ class Timeline:
             self._steps(rows, starts) if self.lengths_s is None else self._lengths(rows, self.lengths_s[rows])
         )
         for index in np.flatnonzero(ends[:-1] > starts[1:]):
-            raise self.table.fault(
+            raise self.table.error(
                 rows[index + 1], f"begins before line {self.table.lines[rows[index]]} ends"
             )
         return Series(starts, ends, values[rows]).where(~np.isnan(values[rows]))
@@ -52,26 +52,26 @@ class Timeline:
         """The rows by time, one for each. A time that is not certain may stand only with no value."""
         known = ~np.isnan(values)
         if not known.any():
-            raise self.table.fault(None, "has no values under it")
+            raise self.table.error(None, "has no values under it")
         for row in np.flatnonzero(self.skipped & known):
             fix = "give the right --timezone, such as UTC, or Etc/GMT-1 for winter time all year"
-            raise self.table.fault(int(row), f"this time does not exist, as the clocks skip it; {fix}")
-        for row in np.flatnonzero(self.doubtful & known):
+            raise self.table.error(int(row), f"this time does not exist, as the clocks skip it; {fix}")
+        for row in np.flatnonzero(self.ambiguous & known):
             fix = "give both in a file in time order, add the UTC offset, or give the right --timezone"
-            raise self.table.fault(int(row), f"this time comes twice as the clocks go back; {fix}")
+            raise self.table.error(int(row), f"this time comes twice as the clocks go back; {fix}")
         rows = np.lexsort((known, self.starts))
-        rows = rows[~(self.skipped | self.doubtful)[rows]]
+        rows = rows[~(self.skipped | self.ambiguous)[rows]]
         same = np.diff(self.starts[rows]) == 0
         if not last_wins:
             for index in np.flatnonzero(same & known[rows[:-1]] & (np.diff(values[rows]) != 0)):
                 cause = f"has the same time as line {self.table.lines[rows[index]]}, but another value"
-                raise self.table.fault(rows[index + 1], cause)
+                raise self.table.error(rows[index + 1], cause)
         return np.asarray(rows[np.append(~same, True)])
 
     def _lengths(self, rows: Ints, given: Floats) -> Ints:
         for index in np.flatnonzero(given > _LONGEST_ROW_DAYS * DAY):
             cause = f"must end after its start, and within {_LONGEST_ROW_DAYS} days"
-            raise self.table.fault(rows[index], cause)
+            raise self.table.error(rows[index], cause)
         lengths = np.rint(given).astype(np.int64)
         # An end such as 00:59 or 00:59:59 means 01:00.
         short_s = -lengths % (5 * MINUTE)
@@ -81,10 +81,10 @@ class Timeline:
         distances: list[int] = np.diff(starts).tolist()
         if not distances or min(distances) > HOUR:
             cause = "needs two rows under it at most an hour apart to show the step, or a column of end times"
-            raise self.table.fault(None, cause)
+            raise self.table.error(None, cause)
         for index in np.flatnonzero(np.diff(starts) % (5 * MINUTE)):
             cause = f"is {distances[index] / MINUTE:g} minutes after the time before it"
-            raise self.table.fault(rows[index + 1], f"{cause}; steps are 5, 10, 15, 30 or 60 minutes")
+            raise self.table.error(rows[index + 1], f"{cause}; steps are 5, 10, 15, 30 or 60 minutes")
         step_s = next((min(pair) for pair in pairwise(distances) if min(pair) <= HOUR), distances[0])
         steps = []
         for row, distance in enumerate(distances):
@@ -102,20 +102,20 @@ def timeline(table: Table, columns: TimeColumns, zone: tzinfo | None, order: Dat
     undated = np.array([_TIME_OF_DAY.match(text) is not None for text in end_texts], dtype=bool)
     for row in np.flatnonzero(undated):
         end_texts[row] = f"{date_in(start_texts[row])} {end_texts[row]}"
-    both = stamps(table, start_texts + end_texts, order, unbroken=True)
+    both = stamps(table, start_texts + end_texts, order, consecutive=True)
     begin, end = both[:count], both[count:]
-    first, second = readings(table, begin, zone)
+    first, second = possible_instants(table, begin, zone)
     starts = _by_row_order(begin.wall_s, first, second)
-    doubtful = np.isnan(starts)
-    starts = np.where(doubtful, first, starts)
+    ambiguous = np.isnan(starts)
+    starts = np.where(ambiguous, first, starts)
     lengths = None
     if end_texts:
-        ends = readings(table, end, zone, like=begin)
+        ends = possible_instants(table, end, zone, like=begin)
         lengths = _lengths_s(starts, ends, end.wall_s - begin.wall_s, undated)
-    return Timeline(table, starts, lengths, first > second, doubtful)
+    return Timeline(table, starts, lengths, first > second, ambiguous)
 
 
-def readings(
+def possible_instants(
     table: Table, times: Stamps, zone: tzinfo | None, like: Stamps | None = None
 ) -> tuple[Floats, Floats]:
     """The earliest and the latest instant that each time can mean. They are reversed for a skipped time.
@@ -131,7 +131,7 @@ def readings(
         return first, second
     if zone is None:
         cause = f"{times.texts[local[0]]!r:.60} has no UTC offset"
-        raise table.fault(int(local[0]), f"{cause}; give --timezone, such as Europe/Stockholm or UTC")
+        raise table.error(int(local[0]), f"{cause}; give --timezone, such as Europe/Stockholm or UTC")
     days, day_of = np.unique(times.wall_s[local] // DAY * DAY, return_inverse=True)
     at_dawn = np.array([_offset_s(day, zone, 0) for day in days])
     changes = at_dawn != np.array([_offset_s(day + DAY, zone, 1) for day in days])
@@ -216,13 +216,13 @@ def _joined(table: Table, columns: list[int]) -> list[str]:
     if all(text.isascii() and text.isdigit() and len(text) < 3 for text in texts):
         texts = _hours(table, [int(text) for text in texts])
     for row in (row for row, text in enumerate(texts) if not text):
-        raise table.fault(row, "has no time of day")
+        raise table.error(row, "has no time of day")
     dates = [text.removesuffix(" 00:00:00").removesuffix(" 00:00") for text in table.column(columns[0])]
     return [f"{date} {text}" for date, text in zip(dates, texts, strict=True)]
 
 
 def _hours(table: Table, hours: list[int]) -> list[str]:
     if (0 in hours) == (24 in hours):
-        raise table.fault(None, "does not show whether hours count from 0 or from 1; write them like 18:00")
+        raise table.error(None, "does not show whether hours count from 0 or from 1; write them like 18:00")
     first = 0 if 0 in hours else 1
     return [f"{hour - first}:00" for hour in hours]

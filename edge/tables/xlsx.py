@@ -54,7 +54,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def sheets(
-    path: Path, data: bytes, tick: Callable[[float], None] | None
+    path: Path, data: bytes, progress: Callable[[float], None] | None
 ) -> Iterator[tuple[str, Iterator[tuple[int, list[str]]]]]:
     """Each visible sheet's name and numbered rows. A formula gives the value that was saved with it."""
     if data.startswith(_OLD_OR_LOCKED):
@@ -68,8 +68,8 @@ def sheets(
     def rows(member: str) -> Iterator[tuple[int, list[str]]]:
         with _refusing_damage(path), archive.open(member) as xml:
             for line, cells in _rows(xml, book):
-                if tick and line % 1000 == 0:
-                    tick(xml.tell() / archive.getinfo(member).file_size)
+                if progress and line % 1000 == 0:
+                    progress(xml.tell() / archive.getinfo(member).file_size)
                 yield line, cells
 
     with _refusing_damage(path), warnings.catch_warnings(action="ignore"):

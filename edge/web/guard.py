@@ -6,10 +6,10 @@ from collections.abc import Callable
 from flask import Response, abort, request
 
 LOOPBACK = r"(localhost|127\.0\.0\.1|\[::1\])(:\d{1,5})?"
-READING = ("GET", "HEAD")
+SAFE_METHODS = ("GET", "HEAD")
 
 
-def refusing_strangers(hosts: str) -> Callable[[], None]:
+def check_host_and_origin(hosts: str) -> Callable[[], None]:
     def refuse() -> None:
         host = request.headers.get("Host", "").lower()
         if not re.fullmatch(hosts, host):
@@ -17,7 +17,7 @@ def refusing_strangers(hosts: str) -> Callable[[], None]:
             abort(403, f"Unknown Host. Use {own}.")
         foreign = request.headers.get("Origin", f"http://{host}").lower() != f"http://{host}"
         sent_from = request.headers.get("Sec-Fetch-Site", "none")
-        if foreign or (request.method not in READING and sent_from not in ("none", "same-origin")):
+        if foreign or (request.method not in SAFE_METHODS and sent_from not in ("none", "same-origin")):
             abort(403, "Foreign Origin. Use the controller's own page.")
 
     return refuse

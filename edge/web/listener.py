@@ -36,7 +36,7 @@ def listening(app: Flask, host: str, port: int, threads: int, buffered_bytes: in
             channel_timeout=_IDLE_S,
             asyncore_use_poll=True,
         )
-        _make_room_for_newcomers(server)
+        _drop_oldest_when_full(server)
         thread = threading.Thread(target=server.run, name=f"web {port}", daemon=True)
         thread.start()
         try:
@@ -48,7 +48,7 @@ def listening(app: Flask, host: str, port: int, threads: int, buffered_bytes: in
             thread.join(2)
 
 
-def _make_room_for_newcomers(server: Any) -> None:
+def _drop_oldest_when_full(server: Any) -> None:
     """When full, waitress stops accepting, so clients that just hold on could shut out all others."""
     accept = server.handle_accept
 

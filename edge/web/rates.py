@@ -6,7 +6,7 @@ from flask import request
 from werkzeug.exceptions import TooManyRequests
 
 from edge.rate_limit import RateLimiter
-from edge.web.guard import READING
+from edge.web.guard import SAFE_METHODS
 
 
 def _take(limiter: RateLimiter, client: str | None = None) -> None:
@@ -19,7 +19,7 @@ def limit_room(monotonic: Callable[[], float]) -> Callable[[], None]:
     changes = RateLimiter(600, monotonic)
 
     def limit() -> None:
-        if request.method not in READING:
+        if request.method not in SAFE_METHODS:
             _take(changes, request.blueprint)
 
     return limit
@@ -31,7 +31,7 @@ def limit_lan(monotonic: Callable[[], float]) -> Callable[[], None]:
     all_reads, all_changes = RateLimiter(1200, monotonic), RateLimiter(60, monotonic)
 
     def limit() -> None:
-        own, shared = (reads, all_reads) if request.method in READING else (changes, all_changes)
+        own, shared = (reads, all_reads) if request.method in SAFE_METHODS else (changes, all_changes)
         _take(own, request.remote_addr)
         _take(shared)
 

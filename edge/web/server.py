@@ -17,7 +17,7 @@ from edge.web.api import api
 from edge.web.backend import Backend
 from edge.web.caretaker import SESSION, caretaker
 from edge.web.errors import explain
-from edge.web.guard import LOOPBACK, add_safety_headers, refusing_strangers
+from edge.web.guard import LOOPBACK, add_safety_headers, check_host_and_origin
 from edge.web.language import speak
 from edge.web.listener import listening
 from edge.web.metrics import metrics
@@ -70,7 +70,7 @@ def serving(backend: Backend, port: int) -> Iterator[str]:
 def _guarded_app(backend: Backend, hosts: str) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = _MOST_BODY_BYTES
-    app.before_request(refusing_strangers(hosts))
+    app.before_request(check_host_and_origin(hosts))
     app.after_request(add_safety_headers)
     speak(app, backend.command_queue.snapshot.site.language)
     if backend.password:

@@ -6,7 +6,7 @@ import numpy as np
 from edge.domain.series import Series
 from edge.domain.signals import IMPORT, Batch
 from edge.domain.time import DAY, HOUR, MINUTE
-from edge.feeds.feed import FeedError, Marked
+from edge.feeds.feed import FeedError, SeriesWithEstimates
 from edge.store.store import Changes, Store
 from tests.rig import Prices, at, hourly, site, wall
 
@@ -96,7 +96,9 @@ def test_a_sources_estimate_never_replaces_its_real_value(make):
     rig = make(co2=hourly(hours=9))
     [feed] = rig.parts.feeds["co2"]
     later = Series.regular(at("2026-01-15 08:00"), HOUR, [50, 60])
-    feed.fetch = lambda *_: Marked(later.starts, later.ends, later.values, np.array([True, True]))
+    feed.fetch = lambda *_: SeriesWithEstimates(
+        later.starts, later.ends, later.values, np.array([True, True])
+    )
     for _ in range(2):
         rig.restart()
         assert rig.snapshot.situation.co2.at(later.starts).tolist() == [1, 60]

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from edge.domain.series import Series
 from edge.domain.time import DAY, HOUR, SLOT, parse_instant
+from edge.forecast.backtest import Score, first_test_day, run_backtest
 from edge.forecast.child import ChildError, in_child
-from edge.forecast.clues import Clues
+from edge.forecast.features import Features
 from edge.forecast.hours import Hours
 from edge.forecast.models import simple_models
 from edge.forecast.network import Network
-from edge.forecast.trial import Score, first_unseen_day, try_models
 from tests.forecast.buildings import START, ZONE, hourly, load_kw, sunshine
 
 SPRING, AUTUMN = parse_instant("2026-03-16T00:00:00+01:00"), parse_instant("2026-10-12T00:00:00+02:00")
@@ -27,14 +27,14 @@ def hours_of(kw, quantity="load", start=START, country=None, **weather):
 
 
 def errors_kw(hours, network=None):
-    trial = try_models(hours, first_unseen_day(hours), network)
-    return {name: score.rmse_kw for name, score in trial.scores.items()}
+    backtest = run_backtest(hours, first_test_day(hours), network)
+    return {name: score.rmse_kw for name, score in backtest.scores.items()}
 
 
 def forecasts(hours, before_day):
-    clues = Clues.of(hours, hours.midnights())
-    models = simple_models(Clues.to_learn_from(hours), before_day)
-    return {name: model(clues) for name, model in models.items()}
+    features = Features.of(hours, hours.midnights())
+    models = simple_models(Features.for_training(hours), before_day)
+    return {name: model(features) for name, model in models.items()}
 
 
 def test_the_scores_are_those_worked_out_by_hand():
@@ -128,13 +128,13 @@ def test_the_network_learns_what_a_straight_line_cannot_and_only_from_earlier_da
 
 
 @pytest.mark.parametrize(
-    ("work", "patience_s", "cause"),
+    ("work", "timeout_s", "cause"),
     [
         (partial(time.sleep, 600), 0.2, "hung"),
         (partial(int, "x"), 60, "status 1: ValueError"),
         (partial(os._exit, 9), 60, "status 9"),
     ],
 )
-def test_a_child_that_hangs_or_fails_is_named_as_such(work, patience_s, cause):
+def test_a_child_that_hangs_or_fails_is_named_as_such(work, timeout_s, cause):
     with pytest.raises(ChildError, match=cause):
-        in_child(work, patience_s)
+        in_child(work, timeout_s)

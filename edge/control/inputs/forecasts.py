@@ -18,12 +18,12 @@ from edge.domain.series import Series
 from edge.domain.signals import Signal, unit_of
 from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR, MINUTE, Instant
+from edge.forecast.backtest import Backtest, first_test_day, run_backtest
 from edge.forecast.child import in_child
-from edge.forecast.clues import Clues
+from edge.forecast.features import Features
 from edge.forecast.hours import Hours, Quantity
 from edge.forecast.models import LIGHT, NETWORK, TITLES, Model, simple_models
 from edge.forecast.network import LEAST_DAYS, Network, can_train
-from edge.forecast.trial import Trial, first_unseen_day, try_models
 from edge.planning.building import PV
 from edge.store.store import Store
 
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _AHEAD_HOURS = 50  # Two days still, when the next forecast is due.
-_TRIAL_DAYS = 14
+_BACKTEST_DAYS = 14
 _STORED_S = 365 * DAY
 _TRAINING_S = 10 * MINUTE
 _WEATHER: tuple[Signal, ...] = ("temperature", "radiation")
@@ -51,11 +51,11 @@ class _Trained:
 class _Choice:
     name: str
     model: Model
-    trial: Trial | None
+    backtest: Backtest | None
 
     @property
     def error(self) -> float | None:
-        return self.trial.scores[self.name].relative if self.trial else None
+        return self.backtest.scores[self.name].relative if self.backtest else None
 
 
 @dataclass(frozen=True)
@@ -125,10 +125,12 @@ class Forecaster:
             if np.isnan(hours.kw).all():
                 continue
             choice = kept.get(quantity)
-            if not (choice and choice.trial):
+            if not (choice and choice.backtest):
                 choice = _choose(hours, networks.get(quantity))
-            clues = Clues.of(hours, np.minimum(np.arange(len(hours)), len(hours) - _AHEAD_HOURS))
-            series[quantity] = Series.regular(now // HOUR * HOUR, HOUR, choice.model(clues)[-_AHEAD_HOURS:])
+            features = Features.of(hours, np.minimum(np.arange(len(hours)), len(hours) - _AHEAD_HOURS))
+            series[quantity] = Series.regular(
+                now // HOUR * HOUR, HOUR, choice.model(features)[-_AHEAD_HOURS:]
+            )
             choices[quantity], days = choice, max(days, len(hours.measured_days()))
         return _Issue(choices, series, days)
 
@@ -144,7 +146,7 @@ class Forecaster:
 
     def _train_if_due(self, now: Instant) -> None:
         due = self._training is None and self._trained_on != now // DAY
-        if due and self._database and self._issue.days >= LEAST_DAYS + _TRIAL_DAYS:
+        if due and self._database and self._issue.days >= LEAST_DAYS + _BACKTEST_DAYS:
             work = partial(_train, self._database, self._zone, self._country, now)
             self._trained_on, self._training = now // DAY, self._begin(lambda: in_child(work, _TRAINING_S))
 
@@ -180,25 +182,28 @@ def _train(database: Path, zone: ZoneInfo, country: str | None, now: Instant) ->
     return {
         hours.quantity: _Trained(network, hours.time_of(day))
         for hours in stored
-        if (day := first_unseen_day(hours, _TRIAL_DAYS)) and (network := Network.train(hours, day))
+        if (day := first_test_day(hours, _BACKTEST_DAYS)) and (network := Network.train(hours, day))
     }
 
 
 def _choose(hours: Hours, trained: _Trained | None) -> _Choice:
-    day, models = first_unseen_day(hours, _TRIAL_DAYS), simple_models(Clues.to_learn_from(hours), len(hours))
+    day, models = (
+        first_test_day(hours, _BACKTEST_DAYS),
+        simple_models(Features.for_training(hours), len(hours)),
+    )
     if day is None:
         return _Choice(LIGHT, models[LIGHT], None)
     if trained and trained.unseen_from <= hours.time_of(day):
         models[NETWORK] = trained.network
-    trial = try_models(hours, day, models.get(NETWORK))
-    return _Choice(trial.best, models[trial.best], trial)
+    backtest = run_backtest(hours, day, models.get(NETWORK))
+    return _Choice(backtest.best, models[backtest.best], backtest)
 
 
 def _told(quantity: Quantity, choice: _Choice) -> str:
     title = TITLES[choice.name]
     used = f"{_NAMES[quantity]} is forecast {'by' if choice.name in (LIGHT, NETWORK) else 'as the'} {title}"
-    if not choice.trial:
+    if not choice.backtest:
         return f"{used}; its error is not measured yet."
-    days, mae_kw = choice.trial.days, choice.trial.scores[choice.name].mae_kw
+    days, mae_kw = choice.backtest.days, choice.backtest.scores[choice.name].mae_kw
     span = "the last day" if days == 1 else f"the last {days} days"
     return f"{used}, which was off by {mae_kw:.2f} kW on average over {span}."

@@ -10,8 +10,8 @@ from edge.domain.errors import BadInput
 from edge.domain.fields import Token, Url
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, Instant, parse_instant
-from edge.feeds.checks import check_token, g_per_kwh, in_order, reading
-from edge.feeds.feed import Feed, FeedError, Marked
+from edge.feeds.checks import as_feed_error, check_token, g_per_kwh, in_order
+from edge.feeds.feed import Feed, FeedError, SeriesWithEstimates
 from edge.feeds.http import download
 from edge.feeds.providers.base import Area, Place, Source
 
@@ -32,8 +32,8 @@ class ElectricityMaps:
             raise BadInput(f"{self.name} has areas such as SE-SE3, DK-DK1, FI and DE, not {self.area!r:.40}")
         check_token(self.name, self.token)
 
-    def fetch(self, start: Instant, end: Instant) -> Marked:
-        with reading(self.name):
+    def fetch(self, start: Instant, end: Instant) -> SeriesWithEstimates:
+        with as_feed_error(self.name):
             rows = self._rows("history")
             if rows is None:
                 raise FeedError(
@@ -43,11 +43,11 @@ class ElectricityMaps:
             measured = _hours([row for row in rows if not row.get("isEstimated")])
         is_covered = len(history) and history.ends[-1] >= end
         series = (history if is_covered else self._forecast().updated(history)).between(start, end)
-        return Marked(series.starts, series.ends, series.values, ~measured.touches(series))
+        return SeriesWithEstimates(series.starts, series.ends, series.values, ~measured.touches(series))
 
     def _forecast(self) -> Series:
         try:
-            with reading(f"{self.name}, forecast"):
+            with as_feed_error(f"{self.name}, forecast"):
                 return _hours(self._rows("forecast") or [])
         except FeedError as error:
             if error.retry_after_s:

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, Instant, day_start, local, parse_instant
-from edge.feeds.checks import QUARTER, check_choice, price_per_kwh, reading
+from edge.feeds.checks import QUARTER, as_feed_error, check_choice, price_per_kwh
 from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import Unreachable, download
 from edge.feeds.providers.base import MarketSource
@@ -36,7 +36,7 @@ class Elprisetjustnu:
         day = day_start(start, _SWEDEN)
         while max(day, start) < end:
             try:
-                with reading(f"{self.name}, {local(day, _SWEDEN).date()}"):
+                with as_feed_error(f"{self.name}, {local(day, _SWEDEN).date()}"):
                     points += self._day(day)
             except FeedError as error:
                 if error.retry_after_s:

@@ -10,12 +10,12 @@ from edge.domain.series import Point, Series
 from edge.domain.time import MINUTE, Instant
 from edge.feeds.checks import (
     QUARTER,
+    as_feed_error,
     check_choice,
     g_per_kwh,
     in_order,
     parse_utc,
     price_per_kwh,
-    reading,
     utc_text,
     whole_hours,
 )
@@ -38,7 +38,7 @@ class EnergiDataService:
         check_choice(self.name, "prices in", self.currency, _CURRENCIES)
 
     def fetch(self, start: Instant, end: Instant) -> Series:
-        with reading(self.name):
+        with as_feed_error(self.name):
             records = _records(self.url, "DayAheadPrices", self.area, start, end)
             rows = [(parse_utc(one["TimeUTC"]), one[f"DayAheadPrice{self.currency}"]) for one in records]
             return in_order(
@@ -58,7 +58,7 @@ class EnergiDataServiceCo2:
         check_choice(self.name, "CO2 figures for", self.area, ("DK1", "DK2"))
 
     def fetch(self, start: Instant, end: Instant) -> Series:
-        with reading(self.name):
+        with as_feed_error(self.name):
             records = _records(self.url, "CO2EmisProg", self.area, start, end)
             rows = [(parse_utc(one["Minutes5UTC"]), one["CO2Emission"]) for one in records]
             return in_order(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, Instant
-from edge.feeds.checks import QUARTER, check_choice, in_order, price_per_kwh, reading, whole_hours
+from edge.feeds.checks import QUARTER, as_feed_error, check_choice, in_order, price_per_kwh, whole_hours
 from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import download
 from edge.feeds.providers.base import MarketSource
@@ -30,7 +30,7 @@ class EnergyCharts:
     def fetch(self, start: Instant, end: Instant) -> Series:
         first, last = whole_hours(start, end)
         query = {"bzn": _SPELLINGS[self.area.upper()], "start": str(first), "end": str(last)}
-        with reading(self.name):
+        with as_feed_error(self.name):
             reply = download(self.url, "/price", query, expected=[404])
             if reply.status == 404:
                 return Series.of()

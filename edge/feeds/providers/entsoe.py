@@ -11,11 +11,11 @@ from edge.domain.series import Point, Series
 from edge.domain.time import DAY, HOUR, Instant, parse_instant
 from edge.feeds.checks import (
     QUARTER,
+    as_feed_error,
     check_choice,
     check_token,
     in_order,
     price_per_kwh,
-    reading,
     utc_text,
     whole_hours,
 )
@@ -80,7 +80,7 @@ class Entsoe:
         check_token(self.name, self.token)
 
     def fetch(self, start: Instant, end: Instant) -> Series:
-        with reading(self.name):
+        with as_feed_error(self.name):
             points = list(islice(self._points(self._document(start, end)), _MOST_POINTS + 1))
             if len(points) > _MOST_POINTS:
                 raise FeedError(f"the reply holds over {_MOST_POINTS} prices; ask for fewer days")

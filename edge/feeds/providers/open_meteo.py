@@ -10,7 +10,15 @@ from edge.domain.errors import BadInput
 from edge.domain.fields import Url
 from edge.domain.series import Point, Series
 from edge.domain.time import DAY, HOUR, Instant
-from edge.feeds.checks import believable, check_choice, in_order, parse_utc, reading, utc_text, whole_hours
+from edge.feeds.checks import (
+    as_feed_error,
+    check_choice,
+    in_order,
+    in_range,
+    parse_utc,
+    utc_text,
+    whole_hours,
+)
 from edge.feeds.feed import Feed, FeedError
 from edge.feeds.http import download
 from edge.feeds.providers.base import Weather
@@ -50,19 +58,17 @@ class OpenMeteo:
         first, last = map(utc_text, whole_hours(start, end))
         place = {"latitude": self.latitude, "longitude": self.longitude}
         query = {"hourly": key, "timezone": "UTC", "start_hour": first, "end_hour": last}
-        with reading(self.name):
+        with as_feed_error(self.name):
             reply = download(self.url, "/v1/forecast", {**place, **query}, expected=[400])
             document = json.loads(reply.body)
             if reply.status == 400:
                 raise FeedError(f"the request was refused with {document['reason']!r:.200}; check the clock")
             if document["hourly_units"][key] != unit:
                 raise FeedError(f"the reply's {self.quantity} is not in {unit}; check url")
-            ahead_s = (
-                int(believable(document["utc_offset_seconds"], -DAY, DAY, "s from UTC")) + stamped_after_s
-            )
+            ahead_s = int(in_range(document["utc_offset_seconds"], -DAY, DAY, "s from UTC")) + stamped_after_s
             starts = [parse_utc(text) - ahead_s for text in document["hourly"]["time"]]
             return in_order(
-                Point(time, time + HOUR, believable(value, lowest, highest, unit))
+                Point(time, time + HOUR, in_range(value, lowest, highest, unit))
                 for time, value in zip(starts, document["hourly"][key], strict=True)
                 if value is not None
             ).between(start, end)

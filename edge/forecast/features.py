@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.domain.time import Floats, Ints
-from edge.forecast.hours import SUNDAY, Hours, otherwise
+from edge.forecast.hours import SUNDAY, Hours, fill_nan
 
 _USUAL_DAYS = 7
 # Over how many hours a surprise is judged, and in how many it fades to a third.
-_SURPRISES = ((1, 3), (3, 10), (24, 48))
-_MOST_SURPRISE = 2.0
+_DEVIATION_HOURS = ((1, 3), (3, 10), (24, 48))
+_MOST_DEVIATION = 2.0
 # Keeps the ratio of two dim hours near 1.
 _TWILIGHT_W_PER_M2 = 10.0
 _HEATING_BELOW_C, _COOLING_ABOVE_C = 15.0, 20.0
-# These only bring the weather to the size of the other clues. The weights are fitted.
+# These only bring the weather to the size of the other features. The weights are fitted.
 _SHARE_PER_DEGREE, _SHARE_PER_W_PER_M2 = 0.05, 0.001
 
 
 @dataclass(frozen=True, eq=False)
-class Clues:
+class Features:
     """`shifts_kw` has a row for each reason why an hour may differ from `usual_kw`."""
 
     hours: Hours
@@ -32,12 +32,12 @@ class Clues:
     least_kw: Floats
 
     @classmethod
-    def of(cls, hours: Hours, issued: Ints) -> "Clues":
+    def of(cls, hours: Hours, issued: Ints) -> "Features":
         """`issued` is, for each hour, the first hour that its forecast must not know."""
         kw, lead_hours = hours.kw, np.arange(len(hours)) - issued
         guess_kw = _first_guess_kw(hours, issued)
         seen_kw = _profile_kw(hours, lambda values: hours.usual(values, _USUAL_DAYS))
-        usual_kw = otherwise(seen_kw, guess_kw)
+        usual_kw = fill_nan(seen_kw, guess_kw)
         profiles: list[Callable[[Floats], Floats]] = [
             hours.latest,
             lambda values: hours.usual(values, 2),
@@ -50,25 +50,25 @@ class Clues:
             ]
         shifts_kw = [
             *(
-                _surprise(kw, seen_kw, span)[issued] * np.abs(usual_kw) * np.exp(-lead_hours / fade)
-                for span, fade in _SURPRISES
+                _deviation(kw, seen_kw, span)[issued] * np.abs(usual_kw) * np.exp(-lead_hours / fade)
+                for span, fade in _DEVIATION_HOURS
             ),
             *(_profile_kw(hours, profile) - usual_kw for profile in profiles),
             *(_weather_kw(hours, _mean_before(np.abs(kw))[issued]) if hours.quantity == "load" else ()),
         ]
-        yesterday_kw = otherwise(hours.latest(kw), guess_kw)
+        yesterday_kw = fill_nan(hours.latest(kw), guess_kw)
         return cls(
             hours,
             lead_hours,
             usual_kw,
-            otherwise(np.array(shifts_kw), 0.0),
+            fill_nan(np.array(shifts_kw), 0.0),
             yesterday_kw,
-            otherwise(hours.latest(kw, 7), yesterday_kw),
+            fill_nan(hours.latest(kw, 7), yesterday_kw),
             np.fmin.accumulate(np.append(0.0, kw))[issued],
         )
 
     @classmethod
-    def to_learn_from(cls, hours: Hours, every_hours: int = 23) -> "Clues":
+    def for_training(cls, hours: Hours, every_hours: int = 23) -> "Features":
         """Not every 24, so that forecasts are issued at all times of day."""
         return cls.of(hours, np.arange(len(hours)) // every_hours * every_hours)
 
@@ -87,16 +87,16 @@ def _profile_kw(hours: Hours, profile: Callable[[Floats], Floats]) -> Floats:
     if hours.quantity == "load" or not both.any():
         return plain_kw
     kw, light_then = (profile(np.where(both, values, np.nan)) for values in (hours.kw, light))
-    return otherwise(kw * light / light_then, plain_kw)
+    return fill_nan(kw * light / light_then, plain_kw)
 
 
 def _first_guess_kw(hours: Hours, issued: Ints) -> Floats:
     """For a time of day that has never been measured."""
     if hours.quantity == "load":
-        return otherwise(_mean_before(hours.kw)[issued], 0.0)
+        return fill_nan(_mean_before(hours.kw)[issued], 0.0)
     sunshine, both = hours.sunshine_w_per_m2, np.isfinite(hours.kw + hours.sunshine_w_per_m2)
     kw, light = (_mean_before(np.where(both, values, np.nan))[issued] for values in (hours.kw, sunshine))
-    return otherwise(kw * sunshine / (light + _TWILIGHT_W_PER_M2), 0.0)
+    return fill_nan(kw * sunshine / (light + _TWILIGHT_W_PER_M2), 0.0)
 
 
 def _mean_before(values: Floats) -> Floats:
@@ -104,14 +104,14 @@ def _mean_before(values: Floats) -> Floats:
     return np.asarray(totals / np.where(counts > 0, counts, np.nan))
 
 
-def _surprise(kw: Floats, usual_kw: Floats, span: int) -> Floats:
+def _deviation(kw: Floats, usual_kw: Floats, span: int) -> Floats:
     """By what share the `span` hours before each one were above the usual."""
     known, window = np.isfinite(kw + usual_kw), np.append(0, np.ones(span))
     above_kw, size_kw = (
         np.convolve(np.where(known, values, 0), window)[: len(kw)]
         for values in (kw - usual_kw, np.abs(usual_kw))
     )
-    return np.clip(above_kw / np.where(size_kw > 0, size_kw, np.inf), -_MOST_SURPRISE, _MOST_SURPRISE)
+    return np.clip(above_kw / np.where(size_kw > 0, size_kw, np.inf), -_MOST_DEVIATION, _MOST_DEVIATION)
 
 
 def _weather_kw(hours: Hours, size_kw: Floats) -> list[Floats]:

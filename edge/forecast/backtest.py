@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.domain.time import HOUR, Floats, Instant
-from edge.forecast.clues import Clues
+from edge.forecast.features import Features
 from edge.forecast.hours import MOST_DAYS, Hours
 from edge.forecast.models import NETWORK, Model, simple_models
 
@@ -35,7 +35,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Backtest:
     start: Instant
     end: Instant
     days: int
@@ -46,20 +46,20 @@ class Trial:
         return min(self.scores, key=lambda name: self.scores[name].rmse_kw)
 
 
-def first_unseen_day(hours: Hours, most_days: int = MOST_DAYS) -> int | None:
+def first_test_day(hours: Hours, most_days: int = MOST_DAYS) -> int | None:
     """The last third of the measured days is kept from the models. None while there are too few."""
     days = hours.measured_days()
     return int(days[-min(len(days) // LEAST_DAYS, most_days)]) if len(days) >= LEAST_DAYS else None
 
 
-def try_models(hours: Hours, first_day: int, network: Model | None) -> Trial:
+def run_backtest(hours: Hours, first_day: int, network: Model | None) -> Backtest:
     """Each day from `first_day` on is forecast at its first midnight. The network must not have seen them."""
-    models = simple_models(Clues.to_learn_from(hours), first_day) | ({NETWORK: network} if network else {})
-    clues = Clues.of(hours, hours.midnights())
+    models = simple_models(Features.for_training(hours), first_day) | ({NETWORK: network} if network else {})
+    features = Features.of(hours, hours.midnights())
     rows = np.flatnonzero(np.isfinite(hours.kw) & (hours.day >= first_day))
-    return Trial(
+    return Backtest(
         hours.start + HOUR * int(rows[0]),
         hours.start + HOUR * (int(rows[-1]) + 1),
         int(np.count_nonzero(hours.measured_days() >= first_day)),
-        {name: Score.of(model(clues)[rows], hours.kw[rows]) for name, model in models.items()},
+        {name: Score.of(model(features)[rows], hours.kw[rows]) for name, model in models.items()},
     )
