@@ -138,7 +138,7 @@ def _booleans_as_numbers(given: Any, read: Any, keys: Keys = ()) -> Iterator[Key
 
 
 def problems(error: ValidationError, model: type[BaseModel]) -> list[str]:
-    """Each problem as `key.path: reason`."""
+    """Each validation error as `key.path: reason`."""
     errors = error.errors()
     # A bad item also makes its list look too short; the item's own problem says more.
     parents = {problem["loc"][:depth] for problem in errors for depth in range(len(problem["loc"]))}

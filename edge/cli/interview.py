@@ -18,7 +18,8 @@ from edge.files import problems
 T = TypeVar("T")
 Table = dict[str, Any]
 
-# Pins that are pulled down at boot, with no second use first. Those that are pulled up suit only inputs.
+# Outputs use pins that are pulled down at boot, those with no other function first.
+# A pin that is pulled up at boot suits only an input.
 _OUTPUT_PINS = (17, 27, 22, 23, 24, 25, 16, 26, 12, 13, 19, 20, 21, 18, 9, 10, 11)
 _INPUT_PINS = (5, 6, 4, 7, 8)
 _WIRES = ("button", "running", "led")
@@ -48,7 +49,7 @@ _NOTES = {
 
 
 def interview() -> str:
-    """The text of a valid file."""
+    """Asks the questions, and returns the text of a valid site file."""
     draft = _Draft()
     for topic in (_site, _prices, _tariff, _hours, _machines, _plugs, _meter, _broker):
         topic(draft)
@@ -56,7 +57,7 @@ def interview() -> str:
 
 
 class _Draft:
-    """Valid at each moment: it begins with stand-ins, which the answers replace."""
+    """The site file so far. It starts with placeholders, so that it can be validated after each answer."""
 
     def __init__(self) -> None:
         self.tables: dict[str, Table] = {
@@ -109,7 +110,7 @@ def _prices(draft: _Draft) -> None:
         if not answer[0].isalpha():
             return {"price": _number(answer)}
         area = answer.upper()
-        # Neither needs a token, and each has its own country's currency beside the euro.
+        # These two providers need no token, and give prices in the country's own currency.
         own = {"SE": ("elprisetjustnu", "SEK"), "DK": ("energidataservice", "DKK")}
         provider, its_currency = own.get(area[:2], ("energy-charts", "EUR"))
         stand_in_rate = None if currency in ("EUR", its_currency) else 1

@@ -107,7 +107,7 @@ def correct(config: Path, start: datetime, end: datetime, kw: float) -> None:
 
 
 def _store(config: "Config", load_kw: "Series") -> float:
-    """As measured, in each slot that it covers and that has passed. Gives their hours."""
+    """Stores the load as measured, for each past slot that it covers. Returns the hours stored."""
     import numpy as np
 
     from edge.domain.program import mean_kw

@@ -1,4 +1,4 @@
-"""Prices and the like, for the terminal and as JSON."""
+"""Prices, CO2 and weather, for the terminal and as JSON."""
 
 from collections.abc import Sequence
 from functools import cache, reduce
@@ -25,7 +25,7 @@ def summary(batch: Batch, zone: ZoneInfo) -> str:
 
 
 def series_json(series: Series, key: str, zone: ZoneInfo) -> str:
-    """By hand, a line each, since ten years are 350,000 rows."""
+    """One row a line. Formatted without the json module for speed: ten years are 350,000 rows."""
     text = cache(lambda time: iso(time, zone))
     rows = (
         f'{{"start": "{text(a)}", "end": "{text(b)}", "{key}": {round(value, 12)}}}' for a, b, value in series

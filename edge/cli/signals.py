@@ -112,7 +112,7 @@ def _add_file_commands(group: click.Group, signal: "Signal") -> None:
 def _read(
     signal: "Signal", file: Path, zone: ZoneInfo | None, hints: "Hints", currency: str | None = None
 ) -> tuple[str, "Series"]:
-    """The unit, and the values."""
+    """Reads a file of prices or CO2, and returns its unit and its values."""
     from edge.cli.progress import progress
     from edge.domain.signals import unit_of
     from edge.feeds.file import read_co2, read_prices

@@ -65,7 +65,7 @@ def _chosen(file: Path, product: str | None, day: date) -> "Edition":
 
 
 def _list(editions: list["Edition"], day: date) -> None:
-    """On standard error, as standard output may be on its way into the site's file."""
+    """Lists on standard error, since standard output may be redirected into the site's file."""
     from rich.console import Console
 
     from edge.cli.terminal import Table
@@ -87,7 +87,7 @@ def _list(editions: list["Edition"], day: date) -> None:
 
 
 def _short_id(heading: "Heading", among: list["Heading"]) -> str:
-    """The shortest word that `--product` takes for this one alone."""
+    """The shortest value of `--product` that selects this tariff and no other."""
     for word in sorted(filter(None, (heading.product, heading.id[:8])), key=len):
         if sum(other.is_called(word) for other in among) == 1:
             return word
@@ -116,7 +116,7 @@ def _block(settings: dict[str, Any]) -> list[str]:
 
 
 def _pairs(table: dict[str, Any]) -> list[str]:
-    """Numbers, truths, plain words and lists of them are spelt the same in TOML and JSON."""
+    """Numbers, booleans, plain words and lists of them are spelt the same in TOML and JSON."""
     return [
         f"{key} = " + (f"{{ {', '.join(_pairs(value))} }}" if isinstance(value, dict) else json.dumps(value))
         for key, value in table.items()

@@ -1,4 +1,4 @@
-"""Asks each source, fallbacks too, since one that is never needed is never seen to be broken."""
+"""Tests every source. Fallbacks are tested too, since a broken one goes unnoticed until it is needed."""
 
 from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo

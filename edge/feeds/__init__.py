@@ -1,1 +1,1 @@
-"""Prices and CO2 from outside."""
+"""Prices, CO2 intensity and weather, from providers and from users' files."""

@@ -20,7 +20,7 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class Measured:
-    """`load_kw` is what is used, before the panels. A column that the file lacks is an empty series."""
+    """`load_kw` is consumption, with no solar power subtracted. A missing column is an empty series."""
 
     load_kw: Series
     pv_kw: Series
@@ -28,7 +28,7 @@ class Measured:
 
 
 def read_building(path: Path, zone: tzinfo) -> Measured:
-    """`zone` is that of times with no offset."""
+    """Times with no UTC offset are read in `zone`."""
     table, times = read_timed(path, _HEADING)
     names = ["_".join(words(heading)) for heading in table.headings]
     if "load_kw" not in names:

@@ -1,4 +1,4 @@
-"""Sources in order of trust. A later one is asked only for what the earlier ones left open."""
+"""A source and its fallbacks. A fallback is asked only if the sources before it left gaps."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -52,7 +52,7 @@ class Chain:
         except FeedError as error:
             self._backoff[rank] = self._monotonic() + min(error.retry_after_s, DAY), str(error)
             raise
-        except Exception as error:  # One source's surprise must not keep the next from being asked.
+        except Exception as error:  # A bug in one provider must not stop its fallbacks.
             log.exception("%s failed", feed.name)
             raise FeedError(f"{feed.name}: failed with {type(error).__name__}") from None
 

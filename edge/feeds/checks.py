@@ -13,8 +13,8 @@ from edge.tables.units import MOST_G_PER_KWH, most_per_kwh
 
 QUARTER = 15 * MINUTE
 KWH_PER_MWH = 1000
-# What picking apart a reply of the wrong shape raises. Bad XML is a SyntaxError.
-_MISSHAPEN = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError, SyntaxError)
+# The exceptions that parsing a malformed reply can raise. Bad XML is a SyntaxError.
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError, SyntaxError)
 
 
 def check_choice(provider: str, offer: str, given: str, known: Collection[str]) -> None:
@@ -34,7 +34,7 @@ def as_feed_error(source: str) -> Iterator[None]:
     try:
         try:
             yield
-        except _MISSHAPEN:
+        except _MALFORMED:
             raise FeedError(
                 "the reply is not in the form expected; check url, or upgrade laundry-edge"
             ) from None
@@ -68,7 +68,7 @@ def in_order(points: Iterable[Point]) -> Series:
 
 
 def parse_utc(text: str) -> Instant:
-    """For a time written with no offset."""
+    """Reads a time that is written with no offset as UTC."""
     return parse_instant(text + "Z")
 
 
@@ -77,5 +77,5 @@ def utc_text(instant: Instant, layout: str = "%Y-%m-%dT%H:%M") -> str:
 
 
 def whole_hours(start: Instant, end: Instant) -> tuple[Instant, Instant]:
-    """The span to ask for, so that the values under way at its ends are included."""
+    """Widens the span to whole hours, so that a reply includes the values that overlap its ends."""
     return start - start % HOUR, end + -end % HOUR

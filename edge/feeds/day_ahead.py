@@ -19,7 +19,7 @@ def published_until(now: Instant, zone: ZoneInfo) -> Instant:
 
 
 def is_complete(known: Series, now: Instant, zone: ZoneInfo) -> bool:
-    """Whether it has all that the market should have published, from now on."""
+    """Whether `known` has no gap from now to the end of what the market should have published."""
     until = published_until(now, zone)
     ahead = known.between(now, until)
     return bool(

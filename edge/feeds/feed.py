@@ -1,4 +1,4 @@
-"""What every source of prices or CO2 offers."""
+"""The interface of every source of prices, CO2 intensity or weather."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -18,7 +18,7 @@ class FeedError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class SeriesWithEstimates(Series):
-    """From a source that says which of its values are only estimates."""
+    """A series in which the provider has flagged the values that are only estimates."""
 
     estimated: Flags
 
@@ -29,7 +29,7 @@ class Feed(Protocol):
         """Stored with each value, and shown to people."""
 
     def fetch(self, start: Instant, end: Instant) -> Series:
-        """What is published of the span: prices per kWh in the site's currency, or g CO2 per kWh.
+        """The published values in the span: prices per kWh in the site's currency, or g CO2 per kWh.
 
         What is not published yet is left out. May block, so the loop never calls it itself.
         """

@@ -25,7 +25,7 @@ _MOST_MACHINE_KW = 50
 
 @dataclass(frozen=True)
 class Hints:
-    """The user's word on what a file leaves open."""
+    """Options from the user for what a file does not state."""
 
     unit: str | None = None
     column: str | None = None
@@ -39,7 +39,7 @@ NO_HINTS = Hints()
 class PriceFile:
     series: Series
     currencies: tuple[str, ...]
-    """Those that the heading can mean: several for kr, and none if it names no money."""
+    """The currencies that the heading can mean: several for kr, and none if it names no money."""
 
     @property
     def currency(self) -> str | None:
@@ -78,7 +78,7 @@ def read_trace(path: Path, zone: ZoneInfo | None, hints: Hints = NO_HINTS) -> tu
     """Rising epoch seconds, and watts. With no zone, local times count as UTC, which keeps the shape."""
     table, times = read_timed(path, TRACE.heading)
     sensor = words(constant(table, {"entity_id"}))
-    # Home Assistant names no unit, but a power sensor that passes 50 is not in kW.
+    # Home Assistant names no unit, but a machine's power sensor that reads over 50 must be in W.
     presumed = "W" if not hints.unit and {"power", "effekt"} & set(sensor) else None
     column, unit = value_column(table, TRACE, hints.unit or presumed, hints.column)
     watts, line = numbers(table, column, unit), timeline(table, times, zone or UTC, hints.date_order)

@@ -1,4 +1,4 @@
-"""Asking a provider, with limits on time and size."""
+"""HTTP requests to a provider, with limits on time and size."""
 
 import logging
 import ssl
@@ -19,7 +19,7 @@ _SYSTEM_CERTIFICATES = Path("/etc/ssl/certs")
 # Not compressed, so that the limit on size is also a limit on memory.
 _HEADERS = {"User-Agent": "laundry-edge", "Accept-Encoding": "identity"}
 
-# These log the address and the reply's headers, and either may hold a token.
+# These loggers are muted during a download: they log the URL and headers, which may hold a token.
 _thread = threading.local()
 for _name in ("httpx", "httpcore.connection", "httpcore.http11", "httpcore.proxy", "httpcore.socks"):
     logging.getLogger(_name).addFilter(lambda _: not getattr(_thread, "is_downloading", False))
@@ -76,7 +76,7 @@ def download(
 
 @cache
 def tls() -> ssl.SSLContext:
-    """The system's certificates get updates, and are read only as needed. A bundle takes 2 MB."""
+    """Prefers the system's certificates, which get updates and load on demand. httpx's own take 2 MB."""
     import httpx
 
     if any(_SYSTEM_CERTIFICATES.glob("*.0")):
@@ -96,7 +96,7 @@ def _retry_after_s(headers: Mapping[str, str]) -> float:
     text = headers.get("Retry-After", "")
     if text.isdecimal():
         return float(text[:9])
-    # By the server's own clock, since a Pi's may be wrong.
+    # A date is compared with the server's own clock, since the Pi's may be wrong.
     now = _http_date(headers.get("Date", "")) or time.time()
     return max(_http_date(text) - now, 0)
 

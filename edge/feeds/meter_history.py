@@ -14,7 +14,7 @@ _LONGEST_BETWEEN_READINGS_S = 1.5 * HOUR
 
 
 def mean_kw(line: Timeline, values: Floats, unit: Unit, label: str) -> Series:
-    """`label` is what the heading and the user say of the values."""
+    """`label` is the column's heading and the user's --unit, which may say that it is a counter."""
     # Portals with 24 rows for every day fill the skipped hour with 0, and add up the repeated one.
     values = np.where(line.ambiguous | (line.skipped & (values == 0)), np.nan, values)
     if not unit.is_energy:
@@ -53,7 +53,7 @@ def _between_readings(times: Floats, counter: Floats) -> Series:
     seconds = np.rint(np.nan_to_num(times, posinf=0)).astype(np.int64)
     latest = np.append(np.diff(seconds) != 0, True)
     seconds, kwh = seconds[latest], np.diff(counter[latest])
-    # After a fall comes a new meter, or the jump back from a false zero.
+    # Skip a fall and the step after it: the meter was replaced, or wrongly read zero once.
     sound = (kwh >= 0) & (np.append(0, kwh)[:-1] >= 0)
     close = (np.diff(seconds) > 0) & (np.diff(seconds) <= _LONGEST_BETWEEN_READINGS_S)
     return Series(seconds[:-1], seconds[1:], kwh).where(sound & close)

@@ -1,1 +1,1 @@
-"""What is not known yet."""
+"""Forecasts of load, solar power, prices, future jobs and the month's peak."""

@@ -1,4 +1,4 @@
-"""The load of the jobs that nobody has asked for yet, by what came at this time on earlier days."""
+"""The expected load of jobs not yet asked for, from those asked for at this time on earlier days."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ def _no_times() -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """One place for each slot of each past run: when its job was made, how much later it came, its power."""
+    """An entry for each slot of each past run: when its job was made, the delay from then, and its power."""
 
     asked_at: Ints = field(default_factory=_no_times)
     delay_s: Ints = field(default_factory=_no_times)

@@ -1,4 +1,4 @@
-"""How the models do on later days that none of them has learnt from."""
+"""Scores the models on the latest days, which are held out from training."""
 
 from dataclasses import dataclass
 
@@ -47,7 +47,7 @@ class Backtest:
 
 
 def first_test_day(hours: Hours, most_days: int = MOST_DAYS) -> int | None:
-    """The last third of the measured days is kept from the models. None while there are too few."""
+    """The first held-out day: the last third of the measured days is held out. None with too few days."""
     days = hours.measured_days()
     return int(days[-min(len(days) // LEAST_DAYS, most_days)]) if len(days) >= LEAST_DAYS else None
 

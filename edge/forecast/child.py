@@ -1,4 +1,4 @@
-"""Calls a function in a child process, whose memory and time are not the service's."""
+"""Calls a function in a child process, so that it cannot block the service or grow its memory."""
 
 import os
 import pickle

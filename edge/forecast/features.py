@@ -1,4 +1,4 @@
-"""What is known of each hour at the time when its forecast is issued. All models read these."""
+"""The inputs of every model: what is known of each hour at the time when its forecast is issued."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from edge.domain.time import Floats, Ints
 from edge.forecast.hours import SUNDAY, Hours, fill_nan
 
 _USUAL_DAYS = 7
-# Over how many hours a surprise is judged, and in how many it fades to a third.
+# Pairs of hours: the window in which a deviation from the usual is measured, and its decay time.
 _DEVIATION_HOURS = ((1, 3), (3, 10), (24, 48))
 _MOST_DEVIATION = 2.0
 # Keeps the ratio of two dim hours near 1.
@@ -69,11 +69,11 @@ class Features:
 
     @classmethod
     def for_training(cls, hours: Hours, every_hours: int = 23) -> "Features":
-        """Not every 24, so that forecasts are issued at all times of day."""
+        """Forecasts are not issued every 24 hours, so that training sees all times of day."""
         return cls.of(hours, np.arange(len(hours)) // every_hours * every_hours)
 
     def shifted(self, shift_kw: Floats) -> Floats:
-        """No sun at night, and a load below zero only where panels behind the meter have made one."""
+        """The usual power plus `shift_kw`. Solar power is 0 at night, and load is at least `least_kw`."""
         kw = self.usual_kw + shift_kw
         if self.hours.quantity == "pv":
             return np.where(self.usual_kw > 0, np.maximum(kw, 0), 0.0)
@@ -81,7 +81,7 @@ class Features:
 
 
 def _profile_kw(hours: Hours, profile: Callable[[Floats], Floats]) -> Floats:
-    """For panels, it is scaled from the sunshine of those days to that which is forecast."""
+    """The power by `profile`. Solar power is scaled by forecast sunshine over that of the past days."""
     plain_kw, light = profile(hours.kw), hours.sunshine_w_per_m2 + _TWILIGHT_W_PER_M2
     both = np.isfinite(hours.kw + light)
     if hours.quantity == "load" or not both.any():
@@ -91,7 +91,7 @@ def _profile_kw(hours: Hours, profile: Callable[[Floats], Floats]) -> Floats:
 
 
 def _first_guess_kw(hours: Hours, issued: Ints) -> Floats:
-    """For a time of day that has never been measured."""
+    """The fallback for a time of day that has never been measured."""
     if hours.quantity == "load":
         return fill_nan(_mean_before(hours.kw)[issued], 0.0)
     sunshine, both = hours.sunshine_w_per_m2, np.isfinite(hours.kw + hours.sunshine_w_per_m2)

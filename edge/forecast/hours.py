@@ -22,7 +22,7 @@ SUNDAY = 7
 
 @dataclass(frozen=True, eq=False)
 class Hours:
-    """One place for each hour from `start` on, NaN where it is unknown. `day` counts from 0."""
+    """One entry for each hour from `start` on, NaN where it is unknown. `day` counts from 0."""
 
     quantity: Quantity
     start: Instant
@@ -50,7 +50,7 @@ class Hours:
         start = max(first // HOUR * HOUR, until - MOST_DAYS * DAY)
         edges = np.arange(start, until + (ahead + 1) * HOUR, HOUR)
         times, nothing = edges[:-1], Series.of()
-        if quantity == "pv":  # The sun keeps neither summer time nor holidays.
+        if quantity == "pv":  # Solar power follows neither summer time nor holidays.
             moment, no_time = local(start, zone), timedelta()
             winter_s = int(((moment.utcoffset() or no_time) - (moment.dst() or no_time)).total_seconds())
             calendar = Calendar(times + winter_s, ZoneInfo("UTC"))
@@ -71,7 +71,7 @@ class Hours:
         return len(self.kw)
 
     def measured_days(self) -> Ints:
-        """Those of which at least half is known."""
+        """The days that have at least 12 measured hours."""
         return np.flatnonzero(np.bincount(self.day, np.isfinite(self.kw)) >= 12)
 
     def time_of(self, day: int) -> Instant:
@@ -117,7 +117,7 @@ def fill_nan(values: Floats, fallback: Floats | float) -> Floats:
 
 
 def _means(series: Series, edges: Ints) -> Floats:
-    """Of the hours that are at least half known."""
+    """The mean of each hour, or NaN where less than half of the hour is known."""
     known_hours = Series(series.starts, series.ends, np.ones(len(series))).totals(edges)
     means = series.totals(edges) / np.where(known_hours > 0.499, known_hours, np.nan)
     return np.round(means, 6)

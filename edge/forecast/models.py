@@ -16,7 +16,7 @@ TITLES = {
     LAST_WEEK: "same as last week",
 }
 
-# As many hours as this are taken to have shown that no feature matters, so a short history cannot mislead.
+# The ridge penalty, as a number of hours in which no feature mattered. It stops a short history overfitting.
 _RIDGE_HOURS = 48
 
 

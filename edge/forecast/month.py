@@ -1,7 +1,7 @@
 """The peak that is worth defending this month: from the month-ahead LP, or else judged from past days.
 
-A day's plan cannot see the rest of the month. Left alone, it pays dear energy to flatten a peak that a later
-day will pass anyway, and it defers so much to the cheap hours that later arrivals find no room there.
+A day's plan cannot see the rest of the month. By itself, it buys costly energy to flatten a peak that a
+later day will exceed anyway, and it moves so much to the cheap hours that later jobs do not fit there.
 """
 
 import math
@@ -13,18 +13,19 @@ from edge.domain.bill import Rates
 from edge.domain.peaks import PeakMeter
 from edge.domain.time import DAY, Floats, month_start
 
-# Both below 1, or a peak that was once too high would be used, and so be kept, for ever.
+# Both are below 1. Otherwise plans would fill up to an old peak that was too high, and it would never fall.
 _SHARE_OF_EARLIER_DAY = 0.96
 _SHARE_OF_LAST_MONTH = 0.9
 _DAYS_TO_JUDGE_A_MONTH = 14
 # A kW above the level may yet be passed by later days, so it is priced at only part of the fee.
 _SHARE_OF_FEE = 0.5
-# The peak is set on a busier day than the mean one. Later arrivals can move too, so room for them is worth
-# a small part of the fee. In a quieter room they may not come at all, and both figures shrink.
+# The month's peak comes on a busier day than average, so the load expected from later jobs is scaled up.
+# Those jobs can be moved too, so capacity for them is priced at a small part of the fee. Both figures
+# shrink in a quieter room, where the jobs may not come at all.
 _TIMES_LATER_LOAD = 1.5
 _SHARE_OF_FEE_FOR_LATER = 0.1
 _RUNS_OF_A_BUSY_DAY = 32
-# A normal error is this many times its RMSE in about one of a month's hours.
+# Headroom in RMSEs. A normally distributed error exceeds this in about one hour a month.
 _ERRORS_OF_HEADROOM = 3
 
 
@@ -96,8 +97,8 @@ def _free_up_to(meter: PeakMeter, level_kw: float) -> PeakMeter:
 def with_headroom(rates: Rates, error_kw: Floats) -> Rates:
     """Peaks are counted as if the load came in above its forecast.
 
-    Or a battery would charge right up to the month's peak, each error would raise that, and the next plan
-    would take the new peak as free.
+    Otherwise a battery would charge right up to the month's peak, each error would raise that, and the
+    next plan would take the new peak as free.
     """
     meters = (
         replace(meter, metered_kw=meter.means_kw(_ERRORS_OF_HEADROOM * error_kw)) for meter in rates.meters

@@ -24,7 +24,7 @@ def can_train() -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The mean of a few small networks, which is one whose hidden layer holds all their neurons."""
+    """An ensemble of small networks, stored as one network whose hidden layer holds all their neurons."""
 
     scale_kw: float
     inward: Floats
@@ -34,7 +34,7 @@ class Network:
 
     @classmethod
     def train(cls, hours: Hours, before_day: int) -> "Network | None":
-        """None with too few days to learn from. Not for the service's process: the import is large."""
+        """None with too few days to learn from. Call it in a child process: scikit-learn is large."""
         if np.count_nonzero(hours.measured_days() < before_day) < LEAST_DAYS:
             return None
         from sklearn.exceptions import ConvergenceWarning

@@ -21,7 +21,7 @@ def estimate(known: Series, times: Ints, fallback: float) -> Floats:
 
 
 def weeks_before(known: Series, times: Ints) -> Ints:
-    """The same times in the last four weeks, or as many as are known. Their mean would have no peaks."""
+    """Maps `times` onto the last known weeks, at most four. Averaging the weeks would flatten their peaks."""
     if not len(known):
         return times
     period_s = 7 * DAY * min(max(int(known.ends[-1] - known.starts[0]) // (7 * DAY), 1), 4)

@@ -64,7 +64,10 @@ class Inbox:
             outcome.add_done_callback(lambda done: self._reply(request_id, _answer(done)))
 
     def _execute_once(self, topic: str, request_id: str | None, body: dict[str, Any]) -> Outcome:
-        """A refusal is remembered too, or its repeat could start whatever is in the drum by then."""
+        """A repeated request_id gets its first outcome again.
+
+        That includes a refusal, or a repeat could start whatever is in the drum by then.
+        """
         if request_id is None:
             return self._execute(topic, request_id, body)
         known = self._outcomes.get((topic, request_id))
@@ -82,7 +85,7 @@ class Inbox:
             timeout_s = _timeout_s(expires, snapshot)
             reply = self._submit(command)
         except Refused as refusal:
-            outcome.set_exception(refusal.with_traceback(None))  # Which would keep the snapshot alive.
+            outcome.set_exception(refusal.with_traceback(None))  # A traceback keeps the snapshot alive.
             return outcome
         timer = threading.Timer(timeout_s, reply.cancel)
         timer.daemon = True
@@ -161,14 +164,14 @@ def _command(topic: str, request_id: str | None, body: dict[str, Any], snapshot:
 
 
 def _lift(order: str, snapshot: Snapshot) -> Lift:
-    """The grid company cannot lift what the caretaker has set."""
+    """MQTT may lift only what was set over MQTT, and never what the caretaker has set."""
     if snapshot.orders.origins.get(order) != _ORIGIN:
         raise NotFound("Nothing with the id %(id)s was set over MQTT. Check the list.", id=order)
     return Lift(order)
 
 
 def _start(machine: str, job: str | None, snapshot: Snapshot) -> Start:
-    """Never a failed start again: a second pulse can be a second payment, and nobody is there to see."""
+    """Starts only a waiting job. Retrying a failed start could pay twice, with nobody there to notice."""
     if (view := snapshot.machines.get(machine)) is None:
         raise NotFound("There is no machine %(machine)s.", machine=machine[:40])
     if view.job is None or view.state != "waiting":

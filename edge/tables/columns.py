@@ -44,11 +44,11 @@ class TimeColumns:
     """One column, or that of dates and then that of times of day."""
     end: list[int]
     zone: tzinfo | None
-    """If the heading names one."""
+    """The time zone that the heading names, if any."""
 
 
 def read_timed(path: Path, example: str, progress: Progress = None) -> tuple[Table, TimeColumns]:
-    """The rows that have a time."""
+    """Reads a table without its summary rows, and finds its columns of times."""
     table = _with_unit_row(read_table(path, lambda cells: any(map(_names_time, cells)), example, progress))
     if not table.rows:
         raise table.error(None, "has no values under it")
@@ -130,7 +130,7 @@ def _one_time(table: Table, columns: list[int]) -> list[int]:
 def value_column(
     table: Table, quantity: Quantity, unit: str | None, column: str | None, currency: str | None = None
 ) -> tuple[int, Unit]:
-    """`unit` and `column` are the user's word. Among equals, the column in `currency` is taken."""
+    """`unit` and `column` are the user's options. If several columns fit, `currency` decides."""
     if unit and not quantity.unit(unit):
         raise BadInput(f"{table.path}: --unit {unit!r:.40} is not a unit like {quantity.examples}")
     columns = [index for index, heading in enumerate(table.headings) if heading and not _names_time(heading)]
@@ -148,7 +148,7 @@ def value_column(
 
 
 def constant(table: Table, names: Collection[str]) -> str:
-    """What the columns with those headings say in every row."""
+    """The one value that each named column has in every row. Refuses a column whose value changes."""
     said = []
     for column in _called(table, names):
         texts = [text.lower() for text in table.column(column)]

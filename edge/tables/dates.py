@@ -14,7 +14,7 @@ from edge.tables.table import Table
 
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 
-# A zone's winter and summer names, its hours ahead of UTC in winter, and a place that keeps it.
+# A zone's winter and summer names, its hours ahead of UTC in winter, and a city in it.
 EUROPEAN_ZONES = (
     ("wet", "west", 0, "Europe/Lisbon"),
     ("cet", "cest", 1, "Europe/Brussels"),
@@ -75,7 +75,7 @@ def date_in(text: str) -> str:
 def stamps(table: Table, texts: list[str], order: DateOrder | None, consecutive: bool) -> Stamps:
     """`texts` are one or more of the table's columns, end to end. All share the order of day and month.
 
-    If the rows are expected to be `consecutive`, that may tell the order.
+    With `consecutive`, an unclear order is settled by which one leaves no day missing.
     """
     # Dates and times of day repeat, so each is worked out once, and then known by its number.
     dates: dict[str, int] = {}
@@ -166,7 +166,7 @@ def _days(table: Table, rows: dict[str, int], order: DateOrder | None, consecuti
 
 
 def _day(text: str, order: str, forced: bool) -> int | None:
-    """`order` counts only where the spelling leaves it open."""
+    """Days since 1970, or None if it is no date. `order` applies only where the spelling is ambiguous."""
     parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+|[a-z]+", text.lower())
     if len(parts) != 3:
         return None

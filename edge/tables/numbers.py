@@ -54,12 +54,12 @@ def numbers(table: Table, column: int, unit: Unit) -> Floats:
         if not unit.lowest <= value <= unit.highest:
             span = f"{unit.lowest * unit.divisor:g} to {unit.highest * unit.divisor:g}"
             raise table.error(texts.index(text), f"{text!r:.40} is outside {span}; is the unit right?")
-    # Rounding takes away what the division adds, as in 0.004849999999999999.
+    # Rounding removes the division's floating-point error, as in 0.004849999999999999.
     return np.array([known.get(text, np.nan) for text in texts]).round(12)
 
 
 def _without_symbol(texts: list[str], heading: str) -> list[str]:
-    """A spreadsheet saves a cell's currency format with it."""
+    """Strips a unit such as "kr", which a spreadsheet saves in each cell that has a currency format."""
     shown = re.search(r"[€£]|[^\W\d][^\d\s]*", next((text for text in texts if not is_missing(text)), ""))
     if not shown or not repeats_unit(shown[0], heading):
         return texts
@@ -68,7 +68,7 @@ def _without_symbol(texts: list[str], heading: str) -> list[str]:
 
 
 def _decimal_mark(table: Table, texts: list[str], distinct: list[str], unit: Unit) -> str:
-    """The column as a whole shows it."""
+    """The decimal mark that fits every value in the column."""
     marks, shown_by = ".,", ""
     for text in distinct:
         fitting = "".join([mark for mark in marks if _NUMBER[mark].fullmatch(text)])
@@ -82,7 +82,7 @@ def _decimal_mark(table: Table, texts: list[str], distinct: list[str], unit: Uni
     marked = [text for text in distinct if "." in text or "," in text]
     if len(marks) == 1 or not marked:
         return marks[0]
-    # What is left is like 1,234 or 1.234.
+    # Every value with a mark is now like 1,234 or 1.234, where the mark could also group thousands.
     if (usual := _USUAL_MARK.get(table.separator)) and usual in marked[0]:
         return usual
     believable = [mark for mark in marks if _is_believable(marked, mark, unit)]

@@ -27,7 +27,7 @@ Cells: TypeAlias = tuple[str, ...]
 Row: TypeAlias = tuple[int, Cells]
 IsHeading: TypeAlias = Callable[[Cells], bool]
 Progress: TypeAlias = Callable[[float], None] | None
-"""Is told the share of the rows that is read."""
+"""A callback that gets the share of the rows read so far, from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Table:
         return replace(self, lines=[*compress(self.lines, keep)], rows=[*compress(self.rows, keep)])
 
     def error(self, row: int | None, cause: str) -> BadInput:
-        """With no row, the fault is the heading's."""
+        """An error that names the row's line, or the heading's line if `row` is None."""
         return BadInput(f"{self.path}: line {self.heading_line if row is None else self.lines[row]}: {cause}")
 
     def listed(self, columns: Iterable[int]) -> str:
@@ -55,13 +55,13 @@ class Table:
 
 
 def read_table(path: Path, is_heading: IsHeading, example: str, progress: Progress = None) -> Table:
-    """The rows under the first one that `is_heading`, which also shows the separator."""
+    """The table under the first row that `is_heading` accepts. That row also decides the separator."""
     data = read_bytes(path, LIMIT_MB)
     if xlsx.is_workbook(data):
         table = _from_workbook(path, data, is_heading, progress)
     else:
         text = decoded(data, path).rstrip("\x1a")
-        del data  # Ten years of rows need the room.
+        del data  # Frees memory before the rows are parsed.
         if text.count("\n") > MOST_LINES:
             raise _too_many(path, MOST_LINES, "lines")
         table = _from_text(path, _plain(text), is_heading, progress)

@@ -29,7 +29,7 @@ class Timeline:
     table: Table
     starts: Floats
     lengths_s: Floats | None
-    """If the file gives ends."""
+    """None unless the file gives end times."""
     skipped: NDArray[np.bool_]
     """The clocks skip this time."""
     ambiguous: NDArray[np.bool_]
@@ -49,7 +49,7 @@ class Timeline:
         return Series(starts, ends, values[rows]).where(~np.isnan(values[rows]))
 
     def in_order(self, values: Floats, last_wins: bool = False) -> Ints:
-        """The rows by time, one for each. A time that is not certain may stand only with no value."""
+        """Row numbers in time order, one for each time. Refuses a value at a skipped or ambiguous time."""
         known = ~np.isnan(values)
         if not known.any():
             raise self.table.error(None, "has no values under it")
@@ -88,7 +88,7 @@ class Timeline:
         step_s = next((min(pair) for pair in pairwise(distances) if min(pair) <= HOUR), distances[0])
         steps = []
         for row, distance in enumerate(distances):
-            # A longer distance is a gap, unless it keeps coming.
+            # A longer distance is a gap, unless it comes three times in a row: then it is the new step.
             if distance in _STEPS_S and (distance < step_s or distances[row : row + 3].count(distance) == 3):
                 step_s = distance
             steps.append(min(step_s, distance))
@@ -96,7 +96,7 @@ class Timeline:
 
 
 def timeline(table: Table, columns: TimeColumns, zone: tzinfo | None, order: DateOrder | None) -> Timeline:
-    """`zone` is that of times with no offset, unless their heading names one."""
+    """Times with no UTC offset are read in `zone`, unless their heading names another."""
     count, zone = len(table.rows), columns.zone or zone
     start_texts, end_texts = _texts(table, columns)
     undated = np.array([_TIME_OF_DAY.match(text) is not None for text in end_texts], dtype=bool)
@@ -120,7 +120,7 @@ def possible_instants(
 ) -> tuple[Floats, Floats]:
     """The earliest and the latest instant that each time can mean. They are reversed for a skipped time.
 
-    With no zone, a time with no offset takes that of its match in `like`.
+    With no zone, a time with no offset takes the offset of the same row in `like`.
     """
     offsets = times.offset_s
     if like and zone is None:
@@ -173,7 +173,7 @@ def _by_row_order(wall_s: Floats, first: Floats, second: Floats) -> Floats:
 def _lengths_s(
     starts: Floats, ends: tuple[Floats, Floats], on_wall_s: Floats, undated: NDArray[np.bool_]
 ) -> Floats:
-    """To the first instant after its start that each end can mean, and infinite if there is none."""
+    """Each row's length, by the earliest meaning of its end that is after its start. Else infinite."""
     lengths = np.array([*ends]) - starts
     shortest = np.where(lengths > 0, lengths, np.inf).min(axis=0)
     shortest = np.where(undated & np.isinf(shortest) & (on_wall_s < 0), on_wall_s + DAY, shortest)

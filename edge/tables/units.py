@@ -1,4 +1,4 @@
-"""Units as headings spell them, and which values can be believed."""
+"""Units as headings spell them, and the plausible range of each."""
 
 import re
 from collections.abc import Callable
@@ -40,9 +40,9 @@ class Unit:
     lowest: float
     highest: float
     currencies: tuple[str, ...] = ()
-    """Those that the heading can mean; none if it names no money."""
+    """The currencies that the heading can mean; none if it names no money."""
     is_energy: bool = False
-    """kWh, where kW is wanted."""
+    """The values are kWh, and have yet to be converted to kW."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _load_unit(heading: str) -> Unit | None:
     if len(sizes) != 1 or not named.isdisjoint(_MONEY) or _co2_unit(heading):
         return None
     [(size, is_energy)] = sizes
-    # A counter may stand at anything, so energy is judged once it is power.
+    # A counter can have any value, so energy is checked later, when it has been converted to power.
     most = 1e12 if is_energy else MOST_KW
     return Unit(1000 / size, -most, most, is_energy=is_energy)
 

@@ -1,6 +1,7 @@
 """The cells of an Excel workbook, as the text that a CSV file would hold.
 
 openpyxl reads the workbook's structure. Its reader of cells takes seconds for a year, so this has its own.
+python-calamine is no substitute: it allocates every cell up to the last one, so a tiny file can fill memory.
 """
 
 import io

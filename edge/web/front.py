@@ -9,7 +9,7 @@ from edge.control.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Point:
-    """Against the cheapest plan."""
+    """One plan. `less_g` of CO2 and `more_cost` are relative to the cheapest plan."""
 
     x: float
     y: float

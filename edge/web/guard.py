@@ -1,4 +1,4 @@
-"""Keeps out other sites' pages, which a browser could otherwise be made to use to start a machine."""
+"""Guards against CSRF and DNS rebinding, by which another website could start a machine."""
 
 import re
 from collections.abc import Callable

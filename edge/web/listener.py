@@ -21,7 +21,7 @@ _IDLE_S = 30
 @contextmanager
 def listening(app: Flask, host: str, port: int, threads: int, buffered_bytes: int) -> Iterator[int]:
     """Yields the port. Waitress takes in a whole body before Flask sees it, up to `buffered_bytes`."""
-    # A request that waits for a thread is no news.
+    # Waitress warns whenever a request waits for a thread, which is normal here.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
     with _socket(host, port) as listener:
@@ -49,7 +49,7 @@ def listening(app: Flask, host: str, port: int, threads: int, buffered_bytes: in
 
 
 def _drop_oldest_when_full(server: Any) -> None:
-    """When full, waitress stops accepting, so clients that just hold on could shut out all others."""
+    """When full, waitress stops accepting, so idle connections could lock everyone else out."""
     accept = server.handle_accept
 
     def handle_accept() -> None:

@@ -77,7 +77,7 @@ def _families(snapshot: Snapshot, ticking: bool) -> Iterator[str]:
 
 
 def _family(name: str, meaning: str, samples: Mapping[str, float | None]) -> str:
-    """`samples` are by their labels. One that is not known is left out."""
+    """`samples` maps formatted labels to values. A value of None is left out."""
     name, kind = f"laundry_{name}", "counter" if name.endswith("_total") else "gauge"
     lines = [f"{name}{labels} {value:.12g}\n" for labels, value in samples.items() if value is not None]
     return f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n" + "".join(lines)

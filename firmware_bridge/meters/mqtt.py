@@ -1,4 +1,4 @@
-"""Meters that are heard through the broker. A retained message may be years old, and is no reading."""
+"""Meters that publish over MQTT. Retained messages are ignored, since they may be years old."""
 
 import json
 import math
@@ -65,7 +65,7 @@ class TopicMeter(Meter):
 
 
 class ShellyMeter(Meter):
-    """A Pro 3EM is asked, since its own notices leave out what has not changed. A Gen1 just publishes."""
+    """Polls a Pro 3EM, whose own notifications omit unchanged values. A Gen1 3EM publishes unasked."""
 
     def __init__(self, settings: ShellySettings, link: Link, monotonic: Callable[[], float]) -> None:
         super().__init__(settings.topic, "Check that meter.topic is its MQTT prefix", monotonic)

@@ -12,7 +12,7 @@ from firmware_bridge.meters.meter import KW_PER_UNIT, Meter, MeterSettings
 MOST_TELEGRAM_BYTES = 8192
 _WAIT_S = 0.2
 _REOPEN_S = 1.0
-# One damaged telegram, or the half one at opening, is no fault.
+# Bytes allowed without a valid telegram: enough for a damaged one, or a partial one after opening.
 _NOISE_BYTES = 4096
 
 _END = re.compile(rb"!([0-9A-Fa-f]{4})")

@@ -1,4 +1,4 @@
-"""Values out of what devices publish, which may be anything."""
+"""Reads values from devices' MQTT payloads, which may be malformed."""
 
 import json
 import math
@@ -8,7 +8,7 @@ from firmware_bridge.broker import MOST_PAYLOAD_BYTES
 
 
 def parsed(payload: bytes) -> object:
-    """JSON where it is that, and else the text."""
+    """The payload as JSON if it is valid, else as text. None if it is too large."""
     if len(payload) > MOST_PAYLOAD_BYTES:
         return None
     with suppress(ValueError, RecursionError):
@@ -33,6 +33,6 @@ def number(value: object) -> float | None:
 
 
 def total(values: list[object]) -> float | None:
-    """None unless all of them are numbers."""
+    """The sum, or None unless every value is a number."""
     numbers = [found for value in values if (found := number(value)) is not None]
     return number(sum(numbers)) if numbers and len(numbers) == len(values) else None

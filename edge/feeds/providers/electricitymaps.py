@@ -27,7 +27,7 @@ class ElectricityMaps:
     name = "electricitymaps"
 
     def __post_init__(self) -> None:
-        # There are hundreds of zones and they change, so the provider has the last word.
+        # There are hundreds of zones and they change, so only the form is checked here.
         if not re.fullmatch(r"[A-Z]{2}(-[A-Z0-9]{1,8}){0,3}", self.area):
             raise BadInput(f"{self.name} has areas such as SE-SE3, DK-DK1, FI and DE, not {self.area!r:.40}")
         check_token(self.name, self.token)
@@ -56,7 +56,7 @@ class ElectricityMaps:
             return Series.of()
 
     def _rows(self, kind: str) -> Any:
-        """None if the token may not have them."""
+        """The rows of the history or the forecast, or None if the token has no access to them."""
         path = f"/v3/carbon-intensity/{kind}"
         reply = download(self.url, path, {"zone": self.area}, {"auth-token": self.token}, _REFUSALS)
         if reply.status in _REFUSALS:

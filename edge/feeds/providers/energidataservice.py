@@ -68,7 +68,7 @@ class EnergiDataServiceCo2:
 
 def _records(url: str, dataset: str, area: str, start: Instant, end: Instant) -> list[Any]:
     first, last = map(utc_text, whole_hours(start, end))
-    # Left alone, the bounds are Danish time and the reply stops at 100 records.
+    # By default, the bounds are Danish time and the reply stops at 100 records.
     query = {"start": first, "end": last, "timezone": "UTC", "limit": "0"}
     reply = download(url, f"/dataset/{dataset}", query | {"filter": json.dumps({"PriceArea": [area]})})
     return [record for record in json.loads(reply.body)["records"] if record["PriceArea"] == area]

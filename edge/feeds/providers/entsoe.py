@@ -86,7 +86,7 @@ class Entsoe:
                 raise FeedError(f"the reply holds over {_MOST_POINTS} prices; ask for fewer days")
             series = Series.of()
             for step_s in sorted(set(_STEPS_S.values()), reverse=True):
-                # A set, since a day that is sent twice alike is no contradiction.
+                # A set, so that an identical copy of a day does not count as an overlap.
                 series = series.updated(in_order({one for one in points if one.end - one.start == step_s}))
             return series.between(start, end)
 
@@ -162,7 +162,7 @@ def _period(period: Element, omits_repeats: bool) -> Iterator[Point]:
 
 
 def _text(element: Element, path: str) -> str:
-    """In any namespace, since that changes with the schema's version."""
+    """The text at `path` in any XML namespace, since the namespace changes with the schema's version."""
     return element.findtext("/".join("{*}" + tag for tag in path.split("/")), "").strip()
 
 

@@ -22,7 +22,7 @@ class PriceBand(When):
 
 @dataclass(frozen=True)
 class FixedPrice:
-    """Where bands overlap, the first holds."""
+    """Where bands overlap, the first one applies."""
 
     price: float
     bands: tuple[PriceBand, ...]
