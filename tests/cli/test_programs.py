@@ -75,3 +75,30 @@ def test_a_measured_trace_gives_its_two_washes(learn, shared):
     text = (shared / "data" / "traces" / "washer_two_cycles_back_to_back.csv").read_text()
     found = json.loads(learn(text, "--json").stdout)
     assert len(found) == 2 and sum(cycle["kwh"] for cycle in found) == pytest.approx(1.14, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("12:00,70 12:03,4 13:03,4", []),
+        ("12:00,2000 12:08,2 12:17,2000 12:27,300 13:00,1", [("12:00", "13:00")]),
+        ("12:00,2000 12:20,300 13:00,15 13:40,1 14:00,1", [("12:00", "13:40")]),
+        (
+            "12:00,2000 12:15,400 12:45,1 12:49,2000 13:04,400 13:34,1",
+            [("12:00", "12:45"), ("12:49", "13:34")],
+        ),
+    ],
+    ids=["delay timer", "open door", "passive drying", "quick reload"],
+)
+def test_pauses_are_told_from_ends_with_no_known_length(learn, rows, expected):
+    lines = [f"2026-01-08T{row}" for row in ["11:50,1", *rows.split()]]
+    found = json.loads(learn("\n".join(["time,watts", *lines]), "--json").stdout)
+    assert [(cycle["start"][11:16], cycle["end"][11:16]) for cycle in found] == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("refit_h2", 12), ("refit_h20", 12), ("ukdale_h2", 16), ("tasmota_fhem", 28)]
+)
+def test_weeks_of_measured_washes_give_every_cycle(learn, shared, name, count):
+    text = (shared / "data" / "traces-long" / f"washer_{name}.csv").read_text()
+    assert len(json.loads(learn(text, "--json").stdout)) == count

@@ -264,3 +264,40 @@ def test_measured_traces_give_their_cycles_and_energy_however_they_are_thinned(s
             assert sum(cycle.kwh for cycle in found) == pytest.approx(float(row["kwh"]), rel=0.15), row[
                 "file"
             ]
+
+
+washes = st.builds(
+    lambda fill, heat, wash, pause, rinse, spin_w: [
+        *agitation(fill),
+        (heat, 2100),
+        *agitation(wash),
+        (pause, 3),
+        *agitation(rinse),
+        (4, spin_w),
+    ],
+    *(st.integers(*span) for span in [(0, 8), (5, 25), (10, 40), (0, 6), (5, 20), (250, 700)]),
+)
+dryings = st.builds(
+    lambda heat, cool, motor_w: [(heat, 2500), (cool, motor_w)],
+    *(st.integers(*span) for span in [(25, 80), (4, 12), (140, 300)]),
+)
+
+
+@given(
+    st.lists(st.tuples(washes | dryings, st.integers(4, 8)), min_size=2, max_size=4),
+    st.sampled_from([None, 2, 10]),
+)
+def test_loads_a_few_minutes_apart_are_each_found(day, every_s):
+    parts, expected = [], []
+    for load, gap in day:
+        start = sum(minutes for minutes, _ in parts)
+        expected += [start, start + sum(minutes for minutes, _ in load)]
+        parts += [*load, (gap, 1)]
+    found = spans(cycles(readings(parts, every_s)))
+    assert [edge for span in found for edge in span] == pytest.approx(expected, abs=0.5)
+
+
+@given(st.integers(10, 40), st.integers(1, 7), st.integers(2, 15))
+def test_a_short_soak_between_two_heatings_parts_no_wash(washing, soak, heating):
+    parts = [(10, 2000), *agitation(washing), (soak, 2), (heating, 2000), *agitation(20), (4, 450)]
+    assert len(cycles(readings(parts))) == 1
