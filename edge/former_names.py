@@ -17,7 +17,9 @@ MOVED_MODULES = {
     "edge.control.wishes": "edge.control.jobs.admission",
     "edge.feeds.energy_charts": "edge.feeds.providers.energy_charts",
     "edge.planning.anneal": "edge.planning.search.anneal",
-    "edge.planning.meter": "edge.planning.milp.meter",
+    "edge.planning.assets.jobs": "edge.planning.milp.jobs",
+    "edge.planning.assets.phases": "edge.planning.milp.phases",
+    "edge.planning.meter": "edge.planning.milp.grid_connection",
     "edge.planning.polish": "edge.planning.search.polish",
     "edge.planning.soft_peaks": "edge.planning.search.soft_peaks",
 }

@@ -35,7 +35,7 @@ def solve(problem: Problem, goal: Goal, effort: Effort, hints: Sequence[Placemen
 
     try:
         layout = Layout(problem)
-        if sum(len(item.slots) for item in layout.items) <= _MOST_CHOICES:
+        if sum(len(window.slots) for window in layout.windows) <= _MOST_CHOICES:
             best, proven = _improved(layout, goal, effort, best, deadline)
             return Solution(best, "optimal" if proven else "feasible")
         best = _assets_alone(problem, goal, effort, best, (time.monotonic() * 2 + deadline) / 3)

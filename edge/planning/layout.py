@@ -16,15 +16,15 @@ _SCAN_SLOTS = 288
 
 
 @dataclass(eq=False)
-class Item:
+class Window:
     """A task that can still move. Arrays have one place for each start from `first` to `last`."""
 
     task: Task
     kw: Floats
     first: int
     last: int
-    leaders: list["Item"] = field(default_factory=list)
-    followers: list["Item"] = field(default_factory=list)
+    leaders: list["Window"] = field(default_factory=list)
+    followers: list["Window"] = field(default_factory=list)
     shares_machine: bool = False
     slots: Ints = field(init=False)
     lateness: Floats = field(init=False)  # Infinite where the room is closed.
@@ -49,7 +49,7 @@ class Item:
 
 
 class Layout:
-    """`items` are ordered so that each comes after those it follows. `soonest` is a first, valid plan."""
+    """`windows` are ordered so that each comes after those it follows. `soonest` is a first, valid plan."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -58,7 +58,7 @@ class Layout:
             for task in problem.tasks
             if task.started
         }
-        self.items = _ordered(_linked_items(problem, self.started))
+        self.windows = _ordered(_linked_windows(problem, self.started))
         self.width = self._width()
         self.fixed_kw = problem.net_kw(self.started, self.width)
         self.caps_kw = problem.caps_kw(self.width)
@@ -67,9 +67,9 @@ class Layout:
         self.soonest = self._as_soon_as_possible()
         self._set_windows()
         self.least_kw, self.most_kw = (self.fixed_kw + kw for kw in problem.asset_bounds_kw(self.width))
-        for item in self.items:
-            self.most_kw[item.first : item.last + item.length] += max(
-                [item.kw.max(), *(phase.max_kw or 0 for phase in item.task.phases)]
+        for window in self.windows:
+            self.most_kw[window.first : window.last + window.length] += max(
+                [window.kw.max(), *(phase.max_kw or 0 for phase in window.task.phases)]
             )
         self.caps_bind = [bool((self.most_kw > cap_kw).any()) for cap_kw in self.caps_kw]
 
@@ -96,120 +96,127 @@ class Layout:
         problem, per_day = self.problem, DAY // self.problem.grid.slot_s
         ends = [placed.end for placed in self.started.values()]
         ends += [problem.grid.ceil(limit.end) for limit in problem.limits if limit.kind == "fuse"]
-        ends += [max(item.first, item.last) + item.length for item in self.items]
-        queue = sum(item.length + item.task.min_gap for item in self.items)
-        closures = 7 * per_day * (1 + min(len(self.items), 60)) if problem.opening_hours else 0
+        ends += [max(window.first, window.last) + window.length for window in self.windows]
+        queue = sum(window.length + window.task.min_gap for window in self.windows)
+        closures = 7 * per_day * (1 + min(len(self.windows), 60)) if problem.opening_hours else 0
         return min(max([problem.grid.slots, *ends]), 400 * per_day) + 2 * queue + closures + _SCAN_SLOTS
 
     def _as_soon_as_possible(self) -> dict[str, Placement]:
         placed, net_kw, busy = dict(self.started), self.fixed_kw.copy(), self.busy()
-        for item in self.items:
-            ends = [placed[leader.task.id].end + item.task.min_gap for leader in item.leaders]
-            first = max([item.first, *ends])
-            found = self._first_free(item, first, busy, self.caps_kw[0] - net_kw)
-            machine, start = found or self._first_free(item, first, busy, None) or _no_room(item)
-            placed[item.task.id] = Placement(machine, start, item.task.shape)
-            net_kw[start : start + item.length] += item.kw
-            busy[machine][item.takes(start)] = True
+        for window in self.windows:
+            ends = [placed[leader.task.id].end + window.task.min_gap for leader in window.leaders]
+            first = max([window.first, *ends])
+            found = self._first_free(window, first, busy, self.caps_kw[0] - net_kw)
+            machine, start = found or self._first_free(window, first, busy, None) or _no_room(window)
+            placed[window.task.id] = Placement(machine, start, window.task.shape)
+            net_kw[start : start + window.length] += window.kw
+            busy[machine][window.takes(start)] = True
         return placed
 
     def _first_free(
-        self, item: Item, first: int, busy: dict[str, Flags], spare_kw: Floats | None
+        self, window: Window, first: int, busy: dict[str, Flags], spare_kw: Floats | None
     ) -> tuple[str, int] | None:
-        give_up = self.width - item.length
+        give_up = self.width - window.length
         for begin in range(first, give_up, _SCAN_SLOTS):
             starts = np.arange(begin, min(begin + _SCAN_SLOTS, give_up))
-            barred = self.closed(starts, item.length)
+            barred = self.closed(starts, window.length)
             if spare_kw is not None:
-                spare = np.maximum(spare_kw[starts[:, None] + np.arange(item.length)], 0)
-                barred |= (item.kw > spare + TOLERANCE_KW).any(axis=1)
+                spare = np.maximum(spare_kw[starts[:, None] + np.arange(window.length)], 0)
+                barred |= (window.kw > spare + TOLERANCE_KW).any(axis=1)
             free = [
                 (int(starts[~taken][0]), index)
-                for index, machine in enumerate(item.task.machines)
-                if not (taken := barred | item.clashes(busy[machine], begin, int(starts[-1]))).all()
+                for index, machine in enumerate(window.task.machines)
+                if not (taken := barred | window.clashes(busy[machine], begin, int(starts[-1]))).all()
             ]
             if free:
                 start, index = min(free)
-                return item.task.machines[index], start
+                return window.task.machines[index], start
         return None
 
     def _set_windows(self) -> None:
         """On time only, if `soonest` is. If not, wide enough that another job may be the late one."""
-        late = [self.soonest[item.task.id].start - item.last for item in self.items]
+        late = [self.soonest[window.task.id].start - window.last for window in self.windows]
         stretch = max(late, default=0)
         users = Counter(machine for task in self.problem.tasks for machine in task.machines)
-        longest = max((item.length for item in self.items), default=0)
-        for item in self.items:
-            task, soonest = item.task, self.soonest[item.task.id].start
-            item.last = task.deadline - item.length
+        longest = max((window.length for window in self.windows), default=0)
+        for window in self.windows:
+            task, soonest = window.task, self.soonest[window.task.id].start
+            window.last = task.deadline - window.length
             if stretch > 0:
-                further = max(item.last, item.first) + min(stretch + longest, _SCAN_SLOTS)
-                item.last = min(max(soonest, further), self.width - item.length)
-            item.shares_machine = any(users[machine] > 1 for machine in task.machines)
-        for item in reversed(self.items):
-            item.last = min([item.last, *(f.last - f.task.min_gap - item.length for f in item.followers)])
-            item.first = min(item.first, self.soonest[item.task.id].start)
-            self._price(item)
+                further = max(window.last, window.first) + min(stretch + longest, _SCAN_SLOTS)
+                window.last = min(max(soonest, further), self.width - window.length)
+            window.shares_machine = any(users[machine] > 1 for machine in task.machines)
+        for window in reversed(self.windows):
+            window.last = min(
+                [window.last, *(f.last - f.task.min_gap - window.length for f in window.followers)]
+            )
+            window.first = min(window.first, self.soonest[window.task.id].start)
+            self._price(window)
 
-    def _price(self, item: Item) -> None:
-        problem, task = self.problem, item.task
-        starts = np.arange(item.first, item.last + 1)
-        item.slots = starts[:, None] + np.arange(item.length)
-        item.lateness = problem.overdue(task, starts + item.length) + self.gap_overrun(task, starts)
-        item.lateness[self.closed(starts, item.length)] = math.inf
+    def _price(self, window: Window) -> None:
+        problem, task = self.problem, window.task
+        starts = np.arange(window.first, window.last + 1)
+        window.slots = starts[:, None] + np.arange(window.length)
+        window.lateness = problem.overdue(task, starts + window.length) + self.gap_overrun(task, starts)
+        window.lateness[self.closed(starts, window.length)] = math.inf
         moved = np.zeros(len(starts)) if task.announced is None else 1.0 * (starts != task.announced)
-        energy_cost = problem.rates.buy_per_kwh[problem.rates.billed(item.slots)] @ item.kw
-        item.bias_cost = (
+        energy_cost = problem.rates.buy_per_kwh[problem.rates.billed(window.slots)] @ window.kw
+        window.bias_cost = (
             moved * problem.move_cost + (task.priority - 1) * energy_cost * problem.grid.slot_hours
         )
-        item.bias_kg = moved * problem.move_kg
+        window.bias_kg = moved * problem.move_kg
 
 
 class NoRoom(Exception):
     """A task is longer than any time for which the room is open."""
 
 
-def _no_room(item: Item) -> tuple[str, int]:
-    raise NoRoom(f"{item.task.id} does not fit within the opening hours")
+def _no_room(window: Window) -> tuple[str, int]:
+    raise NoRoom(f"{window.task.id} does not fit within the opening hours")
 
 
-def _linked_items(problem: Problem, started: dict[str, Placement]) -> list[Item]:
-    items = {}
+def _linked_windows(problem: Problem, started: dict[str, Placement]) -> list[Window]:
+    windows = {}
     for task in problem.tasks:
         if not task.started:
             ends = [started[name].end + task.min_gap for name in task.after if name in started]
             first, last = max([0, task.earliest, *ends]), task.deadline - len(task.shape)
-            items[task.id] = Item(task, np.array(task.shape.kw), first, last)
-    for item in items.values():
-        item.leaders = [items[name] for name in item.task.after if name in items]
-        for leader in item.leaders:
-            leader.followers.append(item)
-    return list(items.values())
+            windows[task.id] = Window(task, np.array(task.shape.kw), first, last)
+    for window in windows.values():
+        window.leaders = [windows[name] for name in window.task.after if name in windows]
+        for leader in window.leaders:
+            leader.followers.append(window)
+    return list(windows.values())
 
 
-def _ordered(items: list[Item]) -> list[Item]:
+def _ordered(windows: list[Window]) -> list[Window]:
     """Narrows each window by its chain, and orders by urgency. A job that cannot be on time goes last."""
-    chained = _sorted(items, [0] * len(items))
-    for item in chained:
-        item.first = max([item.first, *(one.first + one.length + item.task.min_gap for one in item.leaders)])
-    for item in reversed(chained):
-        hopeful = [follower for follower in item.followers if follower.first <= follower.last]
-        item.last = min([item.last, *(one.last - one.task.min_gap - item.length for one in hopeful)])
-    never = 2 * max((abs(item.last) + abs(item.first) for item in items), default=0) + 1
+    chained = _sorted(windows, [0] * len(windows))
+    for window in chained:
+        window.first = max(
+            [window.first, *(one.first + one.length + window.task.min_gap for one in window.leaders)]
+        )
+    for window in reversed(chained):
+        hopeful = [follower for follower in window.followers if follower.first <= follower.last]
+        window.last = min([window.last, *(one.last - one.task.min_gap - window.length for one in hopeful)])
+    never = 2 * max((abs(window.last) + abs(window.first) for window in windows), default=0) + 1
     return _sorted(
-        items,
-        [-never if item.task.loaded else item.last + never * (item.first > item.last) for item in items],
+        windows,
+        [
+            -never if window.task.loaded else window.last + never * (window.first > window.last)
+            for window in windows
+        ],
     )
 
 
-def _sorted(items: list[Item], urgency: list[int]) -> list[Item]:
-    index = {item: place for place, item in enumerate(items)}
-    waits_for = [len(item.leaders) for item in items]
+def _sorted(windows: list[Window], urgency: list[int]) -> list[Window]:
+    index = {window: place for place, window in enumerate(windows)}
+    waits_for = [len(window.leaders) for window in windows]
     ready = [(urgency[place], place) for place, count in enumerate(waits_for) if not count]
     heapq.heapify(ready)
     order = []
     while ready:
-        order.append(items[heapq.heappop(ready)[1]])
+        order.append(windows[heapq.heappop(ready)[1]])
         for place in map(index.__getitem__, order[-1].followers):
             waits_for[place] -= 1
             if not waits_for[place]:

@@ -20,7 +20,7 @@ from edge.planning.assets.asset import Spare, Use, require_within
 from edge.planning.problem import Plan, Problem
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 STEP_S = 15 * MINUTE
 SHIFT = "shift"
@@ -52,13 +52,13 @@ class _Shift:
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
         return np.zeros(len(self.block))
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
-        kw = draft.amounts(self.up_kw, -self.down_kw)
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+        kw = builder.amounts(self.up_kw, -self.down_kw)
         edges = np.flatnonzero(np.diff(self.block, prepend=-1, append=-1)).tolist()
         for first, end in pairwise(edges):
-            draft.require(draft.total(kw[first:end], 1.0) == 0)
-        draft.power_kw.add(kw, np.arange(len(kw)), 1.0)
-        return lambda: draft.values(kw)
+            builder.require(builder.total(kw[first:end], 1.0) == 0)
+        builder.power_kw.add(kw, np.arange(len(kw)), 1.0)
+        return lambda: builder.values(kw)
 
     def use(self, setpoints: Floats) -> Use:
         require_within(self.id, "power", setpoints, *self.bounds_kw())

@@ -21,7 +21,7 @@ from edge.planning.problem import Placements, Problem, Robustness
 from edge.planning.solve import Effort, Solution
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 POINTS = 5
 _ERROR = "forecast error"
@@ -167,11 +167,11 @@ class _Error:
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
         return 0 * self.kw if wanted is None else wanted
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
-        size = draft.amount(0, 1)
-        draft.power_kw.add([size], np.arange(len(self.kw)), self.kw)
-        draft.cost.append(self.cost * size)
-        draft.bias_cost.append(-self.worth * size)
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+        size = builder.amount(0, 1)
+        builder.power_kw.add([size], np.arange(len(self.kw)), self.kw)
+        builder.cost.append(self.cost * size)
+        builder.bias_cost.append(-self.worth * size)
         return lambda: self.kw * (size.varValue or 0.0)
 
     def use(self, setpoints: Floats) -> Use:

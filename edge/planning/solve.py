@@ -11,8 +11,8 @@ from edge.planning.goal import Goal
 from edge.planning.layout import Layout
 from edge.planning.problem import Placements, Problem, Status
 from edge.planning.search.anneal import Annealer
-from edge.planning.search.board import Board
 from edge.planning.search.polish import polish, seeded
+from edge.planning.search.working_plan import WorkingPlan
 
 if TYPE_CHECKING:
     from edge.planning.milp.model import Milp
@@ -59,20 +59,22 @@ class _Attempt:
         self._best = assess(problem, self._layout.soonest)
 
     def run(self, hints: Sequence[Placements]) -> Solution:
-        if not self._layout.items:
+        if not self._layout.windows:
             return Solution(self._best, "optimal")
         for hint in hints:
             self._offer(hint)
-        effort, choices = self._effort, sum(len(item.slots) for item in self._layout.items)
+        effort, choices = self._effort, sum(len(window.slots) for window in self._layout.windows)
         if effort.use_cbc and effort.nodes is None and choices > _BINARIES_A_SECOND * max(effort.seconds, 1):
             # Only to write the model down would take much of the time.
             self._search(10**9, self._clock(self._began + 0.85 * effort.seconds), begin=0.0)
             return Solution(self._best, "feasible")
         if effort.moves_per_job:
-            moves = max(effort.moves_per_job * len(self._layout.items), _LEAST_MOVES)
+            moves = max(effort.moves_per_job * len(self._layout.windows), _LEAST_MOVES)
             share = _SEARCH_SHARE if effort.use_cbc else 0.9
             until = self._began + share * self._effort.seconds
-            self._search(moves, self._clock(until), begin=0.0 if moves > 4 * len(self._layout.items) else 0.7)
+            self._search(
+                moves, self._clock(until), begin=0.0 if moves > 4 * len(self._layout.windows) else 0.7
+            )
         if not self._effort.use_cbc:
             return Solution(self._best, "feasible")
         return self._improve_with_cbc()
@@ -81,28 +83,32 @@ class _Attempt:
         """Fits a plan to this problem, polishes it, and keeps it if it is the best so far."""
         layout = self._layout
         shapes = {
-            item.task.id: hint[item.task.id].shape
-            for item in layout.items
-            if item.task.phases and item.task.id in hint and hint[item.task.id].shape != item.task.shape
+            window.task.id: hint[window.task.id].shape
+            for window in layout.windows
+            if window.task.phases
+            and window.task.id in hint
+            and hint[window.task.id].shape != window.task.shape
         }
         if shapes:
             tasks = tuple(
                 replace(task, shape=shapes.get(task.id, task.shape)) for task in self._problem.tasks
             )
             layout = Layout(replace(self._problem, tasks=tasks))
-        board = seeded(layout, hint)
+        plan = seeded(layout, hint)
         # Longer shapes can push a job out of the windows that the MILP knows.
-        if not shapes or all(board.start[item] <= item.task.deadline - item.length for item in layout.items):
-            self._keep(board)
+        if not shapes or all(
+            plan.start[window] <= window.task.deadline - window.length for window in layout.windows
+        ):
+            self._keep(plan)
 
-    def _keep(self, board: Board) -> None:
-        polish(board, self._goal, self._effort.sweeps)
-        self._best = self._goal.best(self._best, assess(self._problem, board.placements()))
+    def _keep(self, plan: WorkingPlan) -> None:
+        polish(plan, self._goal, self._effort.sweeps)
+        self._best = self._goal.best(self._best, assess(self._problem, plan.placements()))
 
     def _search(self, moves: int, progress: Callable[[], float], begin: float) -> None:
-        board = seeded(self._layout, self._best.placements)
-        Annealer(board, self._goal, seed=moves).run(moves, progress, begin)
-        self._keep(board)
+        plan = seeded(self._layout, self._best.placements)
+        Annealer(plan, self._goal, seed=moves).run(moves, progress, begin)
+        self._keep(plan)
 
     def _clock(self, until: float) -> Callable[[], float]:
         if self._effort.nodes is not None:

@@ -196,7 +196,7 @@ def _jobs(scenario: Scenario) -> list[Job]:
     layout = Layout(scenario.problem())
     heard: dict[str, Instant] = {}
     jobs = []
-    for name in [*layout.started, *(item.task.id for item in layout.items)]:
+    for name in [*layout.started, *(window.task.id for window in layout.windows)]:
         run, task = runs[name], layout.problem.by_id[name]
         earliest = grid.time(task.earliest)
         times = [grid.start, run.known_at or 0, earliest - _NOTICE_S]

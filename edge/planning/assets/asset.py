@@ -13,7 +13,7 @@ from edge.domain.fields import Kw, Model
 from edge.domain.time import Floats, Grid
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 Setpoints: TypeAlias = Mapping[str, Floats]
 
@@ -94,7 +94,7 @@ class Asset(Protocol):
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
         """Valid setpoints near those wanted, with no solver. With None, what it does unplanned."""
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
         """Its variables and rows, beginning from the setpoints `start`. Gives the reader of the answer."""
 
     def use(self, setpoints: Floats) -> Use:

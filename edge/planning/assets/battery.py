@@ -23,7 +23,7 @@ from edge.planning.assets.asset import (
 )
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 class Battery(Rated):
@@ -72,41 +72,41 @@ class BatteryAsset:
             kw[slot] = min(kw[slot] + more_kw, max(upper_kw[slot], kw[slot]))
         return self._held(kw)
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
         battery, slots = self.battery, np.arange(self.end)
-        charge, discharge = (draft.amounts(self._most_kw[slots]) for _ in range(2))
+        charge, discharge = (builder.amounts(self._most_kw[slots]) for _ in range(2))
         level = self.kwh
         # Burning power in the losses pays only where power is worth less than nothing.
-        exclusive = draft.may_waste()[slots] | (battery.min_kw > 0)
+        exclusive = builder.may_waste()[slots] | (battery.min_kw > 0)
         for slot in slots.tolist():
-            before, level = level, draft.amount(self._floor_kwh[slot], self._ceiling_kwh)
+            before, level = level, builder.amount(self._floor_kwh[slot], self._ceiling_kwh)
             gain = self._gain_kwh(1.0) * charge[slot] + self._gain_kwh(-1.0) * discharge[slot]
-            draft.require(level == self._kept * before + gain)
+            builder.require(level == self._kept * before + gain)
             if exclusive[slot]:
-                charging = draft.switch(charge[slot], battery.min_kw, battery.max_kw, start[slot] > 0)
+                charging = builder.switch(charge[slot], battery.min_kw, battery.max_kw, start[slot] > 0)
                 if battery.min_kw:
-                    draft.require(
+                    builder.require(
                         charging
-                        + draft.switch(discharge[slot], battery.min_kw, battery.max_kw, start[slot] < 0)
+                        + builder.switch(discharge[slot], battery.min_kw, battery.max_kw, start[slot] < 0)
                         <= 1
                     )
                 else:
-                    draft.require(discharge[slot] <= battery.max_kw * (1 - charging))
+                    builder.require(discharge[slot] <= battery.max_kw * (1 - charging))
             else:
-                draft.require(charge[slot] + discharge[slot] <= battery.max_kw)
+                builder.require(charge[slot] + discharge[slot] <= battery.max_kw)
         if self.end:
-            draft.require(level + draft.shortfall() >= self.final_kwh)
+            builder.require(level + builder.shortfall() >= self.final_kwh)
         for day, left_kwh in enumerate(self._allowance_kwh):
             if np.isfinite(left_kwh) and (self._day[slots] == day).any():
-                draft.require(
-                    draft.total(discharge, (self._day[slots] == day) * -self._gain_kwh(-1.0)) <= left_kwh
+                builder.require(
+                    builder.total(discharge, (self._day[slots] == day) * -self._gain_kwh(-1.0)) <= left_kwh
                 )
-        draft.power_kw.add(charge, slots, 1.0)
-        draft.power_kw.add(discharge, slots, -1.0)
-        draft.cost.append(draft.total(discharge, battery.wear_per_kwh * self.around.grid.slot_hours))
-        draft.prefer_little(charge + discharge, 1.0)
+        builder.power_kw.add(charge, slots, 1.0)
+        builder.power_kw.add(discharge, slots, -1.0)
+        builder.cost.append(builder.total(discharge, battery.wear_per_kwh * self.around.grid.slot_hours))
+        builder.prefer_little(charge + discharge, 1.0)
         rest = np.zeros(self.around.grid.slots - self.end)
-        return lambda: self._held(np.append(draft.values(charge) - draft.values(discharge), rest))
+        return lambda: self._held(np.append(builder.values(charge) - builder.values(discharge), rest))
 
     def use(self, setpoints: Floats) -> Use:
         battery, levels = self.battery, self._levels(setpoints)

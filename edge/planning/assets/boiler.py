@@ -12,7 +12,7 @@ from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import Spare, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 class Boiler(Model):
@@ -38,13 +38,13 @@ class BoilerAsset:
         most_kw = self.boiler.max_kw if wanted is None else np.clip(wanted, 0, self.boiler.max_kw)
         return np.asarray(np.clip(spare.heat_kw if wanted is None else spare.heat_room_kw, 0, most_kw))
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
-        kw = draft.amounts(np.full(self.grid.slots, float(self.boiler.max_kw)))
-        draft.heat_kw.add(kw, np.arange(self.grid.slots), -1.0)
-        fuel_kwh = draft.total(kw, self.grid.slot_hours / self.boiler.efficiency)
-        draft.cost.append(self.boiler.fuel_per_kwh * fuel_kwh)
-        draft.emission_kg.append(self.boiler.g_per_kwh / 1000 * fuel_kwh)
-        return lambda: draft.values(kw)
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+        kw = builder.amounts(np.full(self.grid.slots, float(self.boiler.max_kw)))
+        builder.heat_kw.add(kw, np.arange(self.grid.slots), -1.0)
+        fuel_kwh = builder.total(kw, self.grid.slot_hours / self.boiler.efficiency)
+        builder.cost.append(self.boiler.fuel_per_kwh * fuel_kwh)
+        builder.emission_kg.append(self.boiler.g_per_kwh / 1000 * fuel_kwh)
+        return lambda: builder.values(kw)
 
     def use(self, setpoints: Floats) -> Use:
         boiler = self.boiler

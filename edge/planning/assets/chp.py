@@ -12,7 +12,7 @@ from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 class Chp(Rated):
@@ -51,29 +51,29 @@ class ChpAsset:
             given.append(kw)
         return -np.array(given)
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
         chp, slots = self.chp, np.arange(self.grid.slots)
-        given = draft.amounts(-self.bounds_kw()[0])
+        given = builder.amounts(-self.bounds_kw()[0])
         before, was_on, extra_kw = self._first_kw, float(self._first_kw > 0), self._jump_kw - self._ramp_kw
         for slot, kw in enumerate(given):
             on = (
-                draft.switch(kw, self._least_on_kw, chp.max_kw, start[slot] < -TOLERANCE)
+                builder.switch(kw, self._least_on_kw, chp.max_kw, start[slot] < -TOLERANCE)
                 if self._commits
                 else 1.0
             )
             if self._ramp_kw < chp.max_kw:
-                draft.require(kw - before <= self._ramp_kw + extra_kw * (1 - was_on))
-                draft.require(before - kw <= self._ramp_kw + extra_kw * (1 - on))
+                builder.require(kw - before <= self._ramp_kw + extra_kw * (1 - was_on))
+                builder.require(before - kw <= self._ramp_kw + extra_kw * (1 - on))
             if chp.start_cost:
-                draft.require((starts := draft.amount()) >= on - was_on)
-                draft.cost.append(chp.start_cost * starts)
+                builder.require((starts := builder.amount()) >= on - was_on)
+                builder.cost.append(chp.start_cost * starts)
             before, was_on = kw, on
-        draft.power_kw.add(given, slots, -1.0)
-        draft.heat_kw.add(given, slots, -chp.heat_efficiency / chp.electric_efficiency)
-        fuel_kwh = draft.total(given, self.grid.slot_hours / chp.electric_efficiency)
-        draft.cost.append(chp.fuel_per_kwh * fuel_kwh)
-        draft.emission_kg.append(chp.g_per_kwh / 1000 * fuel_kwh)
-        return lambda: -draft.values(given)
+        builder.power_kw.add(given, slots, -1.0)
+        builder.heat_kw.add(given, slots, -chp.heat_efficiency / chp.electric_efficiency)
+        fuel_kwh = builder.total(given, self.grid.slot_hours / chp.electric_efficiency)
+        builder.cost.append(chp.fuel_per_kwh * fuel_kwh)
+        builder.emission_kg.append(chp.g_per_kwh / 1000 * fuel_kwh)
+        return lambda: -builder.values(given)
 
     def use(self, setpoints: Floats) -> Use:
         chp, kw = self.chp, np.append(self._first_kw, -setpoints)

@@ -14,7 +14,7 @@ from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import TOLERANCE, BrokenPlan
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 class District(Model):
@@ -46,17 +46,19 @@ class HeatNetwork:
     def takes_surplus(self) -> bool:
         return self.can_dump or self.district.sell_per_kwh is not None
 
-    def add_to(self, draft: "Draft") -> None:
-        drawn = draft.heat_kw.by_slot(np.ones(self.grid.slots, dtype=bool))
-        delivered = draft.amounts(np.full(self.grid.slots, np.inf))
-        surplus = draft.amounts(np.full(self.grid.slots, np.inf)) if self.takes_surplus else []
-        draft.cost.append(draft.total(surplus, -(self.district.sell_per_kwh or 0) * self.grid.slot_hours))
-        draft.prefer_little(surplus, 1.0)
+    def add_to(self, builder: "PulpBuilder") -> None:
+        drawn = builder.heat_kw.by_slot(np.ones(self.grid.slots, dtype=bool))
+        delivered = builder.amounts(np.full(self.grid.slots, np.inf))
+        surplus = builder.amounts(np.full(self.grid.slots, np.inf)) if self.takes_surplus else []
+        builder.cost.append(builder.total(surplus, -(self.district.sell_per_kwh or 0) * self.grid.slot_hours))
+        builder.prefer_little(surplus, 1.0)
         for slot, kw in enumerate(delivered):
-            draft.require(kw - (surplus[slot] if surplus else 0) == drawn.get(slot, 0) + self.demand_kw[slot])
-        bought_kwh = draft.total(delivered, self.grid.slot_hours / self.district.efficiency)
-        draft.cost.append(self.district.price_per_kwh * bought_kwh)
-        draft.emission_kg.append(self.district.g_per_kwh / 1000 * bought_kwh)
+            builder.require(
+                kw - (surplus[slot] if surplus else 0) == drawn.get(slot, 0) + self.demand_kw[slot]
+            )
+        bought_kwh = builder.total(delivered, self.grid.slot_hours / self.district.efficiency)
+        builder.cost.append(self.district.price_per_kwh * bought_kwh)
+        builder.emission_kg.append(self.district.g_per_kwh / 1000 * bought_kwh)
 
     def bill(self, delivered_kw: Floats) -> tuple[float, float]:
         """The cost, and the kg of CO2."""

@@ -12,7 +12,7 @@ from edge.domain.time import Floats, Grid, Instant
 from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 class Charger(Rated):
@@ -50,18 +50,18 @@ class Car:
             kw[slot] += more_kw if (kw.sum() + more_kw) * hours <= self.room_kwh + TOLERANCE / 10 else 0
         return kw
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
         slots, charger = np.flatnonzero(self._most_kw), self.charger
-        kw = draft.amounts(self._most_kw[slots])
+        kw = builder.amounts(self._most_kw[slots])
         if kw:
-            drawn_kwh = draft.total(kw, self.grid.slot_hours)
-            draft.require(drawn_kwh + draft.shortfall() >= self._due_kwh)
-            draft.require(drawn_kwh <= self.room_kwh)
+            drawn_kwh = builder.total(kw, self.grid.slot_hours)
+            builder.require(drawn_kwh + builder.shortfall() >= self._due_kwh)
+            builder.require(drawn_kwh <= self.room_kwh)
         for variable, slot in zip(kw, slots.tolist(), strict=True) if charger.min_kw else ():
-            draft.switch(variable, charger.min_kw, charger.max_kw, start[slot] > 0)
-        draft.power_kw.add(kw, slots, 1.0)
-        draft.prefer_little(kw, 1 + slots / self.grid.slots)  # Sooner is safer.
-        return lambda: np.bincount(slots, draft.values(kw), self.grid.slots).astype(float)
+            builder.switch(variable, charger.min_kw, charger.max_kw, start[slot] > 0)
+        builder.power_kw.add(kw, slots, 1.0)
+        builder.prefer_little(kw, 1 + slots / self.grid.slots)  # Sooner is safer.
+        return lambda: np.bincount(slots, builder.values(kw), self.grid.slots).astype(float)
 
     def use(self, setpoints: Floats) -> Use:
         levels_kwh = np.cumsum(setpoints) * self.grid.slot_hours

@@ -13,7 +13,7 @@ from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 class HeatPump(Model):
@@ -54,11 +54,11 @@ class HeatPumpAsset:
             return np.asarray(np.clip(spare.heat_kw / self._cop, 0, most_kw))
         return np.asarray(np.clip(np.minimum(wanted, spare.heat_room_kw / self._cop), 0, most_kw))
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
-        kw, slots = draft.amounts(self.bounds_kw()[1]), np.arange(len(self._cop))
-        draft.power_kw.add(kw, slots, 1.0)
-        draft.heat_kw.add(kw, slots, -self._cop[:, None])
-        return lambda: draft.values(kw)
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+        kw, slots = builder.amounts(self.bounds_kw()[1]), np.arange(len(self._cop))
+        builder.power_kw.add(kw, slots, 1.0)
+        builder.heat_kw.add(kw, slots, -self._cop[:, None])
+        return lambda: builder.values(kw)
 
     def use(self, setpoints: Floats) -> Use:
         require_within(self.id, "power", setpoints, *self.bounds_kw())

@@ -17,7 +17,7 @@ from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 _WATER_KWH_PER_LITRE_DEGREE = 0.00116
 _AROUND_TANK_C = 20.0
@@ -119,16 +119,16 @@ class HeatStore:
             celsius = unheated_c + self._c_per_kw * given[-1]
         return np.array(given, dtype=float)
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
         slots, (least_c, most_c) = np.arange(len(start)), self._bounds_c
-        kw, celsius = draft.amounts(np.full(len(start), float(self.band.max_kw))), self.celsius
+        kw, celsius = builder.amounts(np.full(len(start), float(self.band.max_kw))), self.celsius
         for slot, drift_c in enumerate(self._drift_c.tolist()):
-            before, celsius = celsius, draft.amount(None, most_c[slot])
-            draft.require(celsius == self._kept * before + self._c_per_kw * kw[slot] + drift_c)
-            draft.require(celsius + draft.shortfall() >= least_c[slot])
-        draft.heat_kw.add(kw, slots, 1.0)
-        draft.heat_kw.add(draft.amounts(self.replaced_kw, self.replaced_kw), slots, -1.0)
-        return lambda: draft.values(kw)
+            before, celsius = celsius, builder.amount(None, most_c[slot])
+            builder.require(celsius == self._kept * before + self._c_per_kw * kw[slot] + drift_c)
+            builder.require(celsius + builder.shortfall() >= least_c[slot])
+        builder.heat_kw.add(kw, slots, 1.0)
+        builder.heat_kw.add(builder.amounts(self.replaced_kw, self.replaced_kw), slots, -1.0)
+        return lambda: builder.values(kw)
 
     def use(self, setpoints: Floats) -> Use:
         levels_c, (least_c, most_c) = self._levels_c(setpoints), self._bounds_c

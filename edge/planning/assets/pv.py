@@ -10,7 +10,7 @@ from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Use, require_within
 
 if TYPE_CHECKING:
-    from edge.planning.milp.draft import Draft
+    from edge.planning.milp.builder import PulpBuilder
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class Curtailment:
         wanted_kw = 0.0 if wanted is None else np.minimum(wanted, spare.room_kw)
         return np.asarray(np.clip(np.maximum(needed_kw, wanted_kw), 0, self.pv_kw))
 
-    def add_to(self, draft: "Draft", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
         slots = np.flatnonzero(self.pv_kw)
-        spilt = draft.amounts(self.pv_kw[slots])
-        draft.power_kw.add(spilt, slots, 1.0)
-        draft.prefer_little(spilt, 4.0)  # Rather into a battery or a car.
-        return lambda: np.bincount(slots, draft.values(spilt), len(self.pv_kw)).astype(float)
+        spilt = builder.amounts(self.pv_kw[slots])
+        builder.power_kw.add(spilt, slots, 1.0)
+        builder.prefer_little(spilt, 4.0)  # Rather into a battery or a car.
+        return lambda: np.bincount(slots, builder.values(spilt), len(self.pv_kw)).astype(float)
 
     def use(self, setpoints: Floats) -> Use:
         require_within(self.id, "power", setpoints, *self.bounds_kw())

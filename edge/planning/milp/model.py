@@ -6,13 +6,13 @@ import numpy as np
 import pulp
 
 from edge.planning.assets.asset import Setpoints
-from edge.planning.assets.jobs import Jobs
 from edge.planning.check import Outcome
 from edge.planning.goal import Goal
 from edge.planning.layout import Layout
-from edge.planning.milp.draft import Draft
+from edge.planning.milp.builder import PulpBuilder
 from edge.planning.milp.flow import Expression
-from edge.planning.milp.meter import Meter
+from edge.planning.milp.grid_connection import GridConnection
+from edge.planning.milp.jobs import Jobs
 from edge.planning.problem import Placements
 
 # CBC's tolerances are absolute, and the gain from a better start can be a millionth of a euro.
@@ -22,17 +22,17 @@ _TIE_SHARE = 5e-5
 
 class Milp:
     def __init__(self, layout: Layout, incumbent: Outcome) -> None:
-        self._draft = draft = Draft(layout, strict=not any(incumbent.breaches))
-        self._jobs = Jobs(draft, incumbent.placements)
+        self._builder = builder = PulpBuilder(layout, strict=not any(incumbent.breaches))
+        self._jobs = Jobs(builder, incumbent.placements)
         problem = layout.problem
-        self._readers = {one.id: one.add_to(draft, incumbent.setpoints[one.id]) for one in problem.assets}
+        self._readers = {one.id: one.add_to(builder, incumbent.setpoints[one.id]) for one in problem.assets}
         if problem.heat:
-            problem.heat.add_to(draft)
-        self._meter = meter = Meter(draft)
-        self._cost = meter.cost + pulp.lpSum(draft.cost)
-        self._emission_kg = meter.emission_kg + pulp.lpSum(draft.emission_kg)
-        self.lp = draft.lp
-        self.breaches = (meter.fuse_excess, pulp.lpSum(draft.lateness), meter.request_excess)
+            problem.heat.add_to(builder)
+        self._connection = connection = GridConnection(builder)
+        self._cost = connection.cost + pulp.lpSum(builder.cost)
+        self._emission_kg = connection.emission_kg + pulp.lpSum(builder.emission_kg)
+        self.lp = builder.lp
+        self.breaches = (connection.fuse_excess, pulp.lpSum(builder.lateness), connection.request_excess)
 
     @property
     def complete(self) -> bool:
@@ -40,11 +40,11 @@ class Milp:
         return self._jobs.complete
 
     def value(self, goal: Goal) -> Expression:
-        draft, rates = self._draft, self._draft.problem.rates
-        value = goal.per_cost * (self._cost + pulp.lpSum(draft.bias_cost))
-        value += goal.per_kg * (self._emission_kg + pulp.lpSum(draft.bias_kg))
+        builder, rates = self._builder, self._builder.problem.rates
+        value = goal.per_cost * (self._cost + pulp.lpSum(builder.bias_cost))
+        value += goal.per_kg * (self._emission_kg + pulp.lpSum(builder.bias_kg))
         per_kwh = goal.per_cost * np.abs(rates.buy_per_kwh).mean() + goal.per_kg * rates.kg_per_kwh.mean()
-        return value + _TIE_SHARE * float(per_kwh or 1) * pulp.lpSum(draft.ties)
+        return value + _TIE_SHARE * float(per_kwh or 1) * pulp.lpSum(builder.ties)
 
     def keep_caps(self, goal: Goal) -> None:
         self.cap(self._cost, goal.max_cost)
@@ -52,14 +52,16 @@ class Milp:
 
     def cap(self, expression: Expression, most: float) -> None:
         if len(expression) and math.isfinite(most):
-            self._draft.require(_scaled(expression - most, 100) <= 1e-5)
+            self._builder.require(_scaled(expression - most, 100) <= 1e-5)
 
     def minimise(self, expression: Expression) -> None:
         self.lp.setObjective(_scaled(expression - expression.constant, _LARGEST_COEFFICIENT))
 
     def begin_at(self, incumbent: Outcome) -> None:
         self._jobs.begin_at(incumbent.placements)
-        self._meter.begin_at(self._draft.problem.net_kw(incumbent.placements, setpoints=incumbent.setpoints))
+        self._connection.begin_at(
+            self._builder.problem.net_kw(incumbent.placements, setpoints=incumbent.setpoints)
+        )
 
     def read_setpoints(self) -> Setpoints:
         return {name: read() for name, read in self._readers.items()}

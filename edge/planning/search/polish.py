@@ -6,50 +6,50 @@ import numpy as np
 
 from edge.domain.time import Floats
 from edge.planning.goal import Goal, first_best
-from edge.planning.layout import Item, Layout
+from edge.planning.layout import Layout, Window
 from edge.planning.problem import Placements
-from edge.planning.search.board import Board
+from edge.planning.search.working_plan import WorkingPlan
 
 
-def seeded(layout: Layout, hint: Placements) -> Board:
-    """A valid board that follows the hint, which may be for an older problem, as far as it can."""
-    board = Board(layout)
-    for item in layout.items:
-        placed = hint.get(item.task.id)
-        start = max(placed.start, item.first) if placed else math.inf
-        if placed and start <= item.last and board.lateness(item)[int(start) - item.first] < math.inf:
-            board.put(item, int(start), placed.machine if placed.machine in item.task.machines else None)
-    for item in layout.items:
-        if item not in board.start:
-            if (lateness := board.lateness(item)).min() == math.inf:
-                return Board.of(layout, layout.soonest)
-            fuse, request = (board.excess_kw(item, cap_kw) for cap_kw in layout.caps_kw)
-            board.put(item, item.first + first_best(np.isinf(lateness) * 1.0, fuse, lateness, request))
-    return board
+def seeded(layout: Layout, hint: Placements) -> WorkingPlan:
+    """A valid plan that follows the hint, which may be for an older problem, as far as it can."""
+    plan = WorkingPlan(layout)
+    for window in layout.windows:
+        placed = hint.get(window.task.id)
+        start = max(placed.start, window.first) if placed else math.inf
+        if placed and start <= window.last and plan.lateness(window)[int(start) - window.first] < math.inf:
+            plan.put(window, int(start), placed.machine if placed.machine in window.task.machines else None)
+    for window in layout.windows:
+        if window not in plan.start:
+            if (lateness := plan.lateness(window)).min() == math.inf:
+                return WorkingPlan.of(layout, layout.soonest)
+            fuse, request = (plan.excess_kw(window, cap_kw) for cap_kw in layout.caps_kw)
+            plan.put(window, window.first + first_best(np.isinf(lateness) * 1.0, fuse, lateness, request))
+    return plan
 
 
-def polish(board: Board, goal: Goal, sweeps: int) -> None:
+def polish(plan: WorkingPlan, goal: Goal, sweeps: int) -> None:
     for _ in range(sweeps):
         moved = False
-        for item in board.layout.items:
-            start, machine = board.lift(item)
-            best = item.first + first_best(*_ranks(board, item, goal))
-            board.put(item, best, machine)
+        for window in plan.layout.windows:
+            start, machine = plan.lift(window)
+            best = window.first + first_best(*_ranks(plan, window, goal))
+            plan.put(window, best, machine)
             moved |= best != start
         if not moved:
             return
 
 
-def _ranks(board: Board, item: Item, goal: Goal) -> list[Floats]:
-    rates, lateness = board.layout.problem.rates, board.lateness(item)
+def _ranks(plan: WorkingPlan, window: Window, goal: Goal) -> list[Floats]:
+    rates, lateness = plan.layout.problem.rates, plan.lateness(window)
     fuse, request = (
-        board.excess_kw(item, cap_kw) if binds else np.zeros(len(lateness))
-        for cap_kw, binds in zip(board.layout.caps_kw, board.layout.caps_bind, strict=True)
+        plan.excess_kw(window, cap_kw) if binds else np.zeros(len(lateness))
+        for cap_kw, binds in zip(plan.layout.caps_kw, plan.layout.caps_bind, strict=True)
     )
-    cost, kg = rates.energy_added(board.net_kw, item.slots, item.kw)
-    cost += rates.peak_cost_with(board.net_kw, item.slots, item.kw)
+    cost, kg = rates.energy_added(plan.net_kw, window.slots, window.kw)
+    cost += rates.peak_cost_with(plan.net_kw, window.slots, window.kw)
     ranks = [np.isinf(lateness) * 1.0, fuse, lateness, request]
     if math.isfinite(min(goal.max_cost, goal.max_kg)):
-        others = rates.bill(board.net_kw)
+        others = rates.bill(plan.net_kw)
         ranks.append(goal.over_caps(cost + others.energy_cost, kg + others.emission_kg))
-    return [*ranks, goal.per_cost * (cost + item.bias_cost) + goal.per_kg * (kg + item.bias_kg)]
+    return [*ranks, goal.per_cost * (cost + window.bias_cost) + goal.per_kg * (kg + window.bias_kg)]

@@ -12,7 +12,7 @@ import numpy as np
 from edge.domain.bill import bought_more_kw
 from edge.domain.peaks import PeakMeter, Period
 from edge.domain.time import Floats
-from edge.planning.layout import Item, Layout
+from edge.planning.layout import Layout, Window
 
 _LEAN_RATE = 0.5
 _LEAN_DEPTH = 5.0
@@ -37,7 +37,7 @@ class Pool:
 
 @dataclass(eq=False)
 class Reach:
-    """What one item adds to a run of a pool's rows, for each of its starts."""
+    """What one window adds to a run of a pool's rows, for each of its starts."""
 
     pool: Pool
     span: slice
@@ -47,7 +47,7 @@ class Reach:
 
 class SoftPeaks:
     def __init__(self, layout: Layout, weight: float) -> None:
-        self.reaches: dict[Item, list[Reach]] = {item: [] for item in layout.items}
+        self.reaches: dict[Window, list[Reach]] = {window: [] for window in layout.windows}
         self.softness_kw = 1.0
         self._rivals: list[tuple[list[Pool], tuple[float, ...], int]] = []
         rates = layout.problem.rates
@@ -56,9 +56,9 @@ class SoftPeaks:
             pools = [
                 pool for p in meter.periods if p.days for pool in self._pools(meter, p, means_kw, weight)
             ]
-            for item in layout.items:
-                bought_kw = bought_more_kw(layout.fixed_kw[item.slots], item.kw)
-                self._reach(item, pools, *meter.spread(rates.billed(item.slots), bought_kw))
+            for window in layout.windows:
+                bought_kw = bought_more_kw(layout.fixed_kw[window.slots], window.kw)
+                self._reach(window, pools, *meter.spread(rates.billed(window.slots), bought_kw))
         reaches = [reach for some in self.reaches.values() for reach in some]
         self._pools_in_reach = list(dict.fromkeys(reach.pool for reach in reaches))
         self.step_kw = max((float(reach.added_kw.max()) for reach in reaches), default=0.0) or 1.0
@@ -84,17 +84,17 @@ class SoftPeaks:
             for pool in pools:
                 pool.means_kw[-1] = max(pool.floor_kw, threshold_kw) + pool.lean[-1] * softness_kw
 
-    def add(self, item: Item, start: int) -> None:
-        for reach in self.reaches[item]:
-            reach.pool.means_kw[reach.span] += reach.added_kw[start - item.first]
+    def add(self, window: Window, start: int) -> None:
+        for reach in self.reaches[window]:
+            reach.pool.means_kw[reach.span] += reach.added_kw[start - window.first]
 
-    def remove(self, item: Item, start: int) -> None:
-        for reach in self.reaches[item]:
-            reach.pool.means_kw[reach.span] -= reach.added_kw[start - item.first]
+    def remove(self, window: Window, start: int) -> None:
+        for reach in self.reaches[window]:
+            reach.pool.means_kw[reach.span] -= reach.added_kw[start - window.first]
 
-    def add_rise(self, item: Item, costs: Floats) -> None:
-        """Adds to each start's cost how much the charges would rise with the item there."""
-        for reach in self.reaches[item]:
+    def add_rise(self, window: Window, costs: Floats) -> None:
+        """Adds to each start's cost how much the charges would rise with the window there."""
+        for reach in self.reaches[window]:
             pool = reach.pool
             heat = np.exp((pool.means_kw - np.maximum.reduce(pool.means_kw)) / self.softness_kw)
             rise = np.log1p(reach.growth.dot(heat[reach.span]) / np.add.reduce(heat))
@@ -131,10 +131,10 @@ class SoftPeaks:
         ranked = sorted([*past, *peaks_kw], reverse=True)
         return max(past[top - 1], ranked[top])
 
-    def _reach(self, item: Item, pools: list[Pool], rows: slice, added_kw: Floats) -> None:
+    def _reach(self, window: Window, pools: list[Pool], rows: slice, added_kw: Floats) -> None:
         for pool in pools:
             first, last = max(rows.start, pool.rows.start), min(rows.stop, pool.rows.stop)
             if first < last and pool.fee_per_kw > 0:
                 own_kw = np.ascontiguousarray(added_kw[:, first - rows.start : last - rows.start])
                 span = slice(first - pool.rows.start, last - pool.rows.start)
-                self.reaches[item].append(Reach(pool, span, own_kw))
+                self.reaches[window].append(Reach(pool, span, own_kw))

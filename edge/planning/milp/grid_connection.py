@@ -6,17 +6,17 @@ import pulp
 from edge.domain.peaks import PeakMeter, Period
 from edge.domain.time import Floats
 from edge.planning.check import TOLERANCE_KW
-from edge.planning.milp.draft import Draft, choose
+from edge.planning.milp.builder import PulpBuilder, choose
 from edge.planning.milp.flow import Expression, Flow, Variable, weighted_sum
 
 # A peak on a step's threshold belongs to that step, so the step below ends this much short of it.
 _BELOW_STEP_KW = 2e-5
 
 
-class Meter:
-    def __init__(self, draft: Draft) -> None:
-        self._draft = draft
-        rates, layout = draft.problem.rates, draft.layout
+class GridConnection:
+    def __init__(self, builder: PulpBuilder) -> None:
+        self._builder = builder
+        rates, layout = builder.problem.rates, builder.layout
         hours, slots = rates.grid.slot_hours, rates.grid.slots
         self._signs: dict[int, Variable] = {}
         self._steps: list[tuple[PeakMeter, Period, Floats, list[Variable]]] = []
@@ -30,13 +30,13 @@ class Meter:
         self._bought_kw = self._bought_where_surplus(fixed_kw)
 
         premium = rates.buy_per_kwh - rates.sell_per_kwh
-        energy = draft.power_kw.total(rates.sell_per_kwh) + float(fixed_kw @ rates.sell_per_kwh[:-1])
+        energy = builder.power_kw.total(rates.sell_per_kwh) + float(fixed_kw @ rates.sell_per_kwh[:-1])
         peaks = pulp.lpSum(self._peak_cost(meter) for meter in rates.meters)
         self.cost: Expression = hours * (energy + self._bought_total(premium)) + peaks
         self.emission_kg: Expression = hours * self._bought_total(rates.kg_per_kwh)
         self.fuse_excess, self.request_excess = (self._excess(cap_kw) for cap_kw in layout.caps_kw)
-        if draft.problem.export_limit_kw is not None:
-            self.fuse_excess += self._over_export(draft.problem.export_limit_kw)
+        if builder.problem.export_limit_kw is not None:
+            self.fuse_excess += self._over_export(builder.problem.export_limit_kw)
 
     def begin_at(self, net_kw: Floats) -> None:
         for slot, buys in self._signs.items():
@@ -47,24 +47,24 @@ class Meter:
             choose(binaries, int(np.searchsorted(from_kw, peak_kw + 1e-9, side="right")) - 1)
 
     def _bought_where_surplus(self, fixed_kw: Floats) -> Flow:
-        draft, rates, bought = self._draft, self._draft.problem.rates, Flow()
-        for slot, added in draft.power_kw.by_slot(~self._always_buys[:-1] & (self._most_kw > 0)).items():
-            net, kw = added + fixed_kw[slot], draft.amount(0, self._most_kw[slot])
-            draft.require(kw >= net)
+        builder, rates, bought = self._builder, self._builder.problem.rates, Flow()
+        for slot, added in builder.power_kw.by_slot(~self._always_buys[:-1] & (self._most_kw > 0)).items():
+            net, kw = added + fixed_kw[slot], builder.amount(0, self._most_kw[slot])
+            builder.require(kw >= net)
             bought.add([kw], np.array([slot]), 1.0)
             if rates.buy_per_kwh[slot] < rates.sell_per_kwh[slot] or rates.kg_per_kwh[slot] < 0:
                 # Buying and selling at once would pay here, so the model must pick one.
-                buys = self._signs[slot] = draft.binary()
-                draft.require(kw <= self._most_kw[slot] * buys)
-                draft.require(kw <= net - self._least_kw[slot] * (1 - buys))
+                buys = self._signs[slot] = builder.binary()
+                builder.require(kw <= self._most_kw[slot] * buys)
+                builder.require(kw <= net - self._least_kw[slot] * (1 - buys))
         return bought
 
     def _bought_total(self, weight: Floats) -> Expression:
-        added = self._draft.power_kw.total(weight * self._always_buys) + self._bought_kw.total(weight)
+        added = self._builder.power_kw.total(weight * self._always_buys) + self._bought_kw.total(weight)
         return added + float(self._fixed_bought_kw @ weight[:-1])
 
     def _peak_cost(self, meter: PeakMeter) -> Expression:
-        added = self._draft.power_kw.rows(meter.row_of_slot, meter.share_of_slot * self._always_buys)
+        added = self._builder.power_kw.rows(meter.row_of_slot, meter.share_of_slot * self._always_buys)
         for row, kw in self._bought_kw.rows(meter.row_of_slot, meter.share_of_slot).items():
             added[row] = added.get(row, 0) + kw
         fixed_kw = meter.means_kw(self._fixed_bought_kw)
@@ -83,13 +83,13 @@ class Meter:
         self, meter: PeakMeter, period: Period, added: dict[int, Expression], least_kw: Floats
     ) -> Variable:
         """The sum of the N highest days is the least, over all levels, of N levels plus what sticks up."""
-        draft, top = self._draft, meter.charge.top
-        peak = draft.amount(meter.charge.minimum_kw)
-        level, above = (peak if top == 1 else draft.amount()), []
+        builder, top = self._builder, meter.charge.top
+        peak = builder.amount(meter.charge.minimum_kw)
+        level, above = (peak if top == 1 else builder.amount()), []
 
         def ceiling(floor_kw: float) -> Expression:
-            above.append(0 if top == 1 else draft.amount())
-            draft.require(level + above[-1] >= floor_kw)
+            above.append(0 if top == 1 else builder.amount())
+            builder.require(level + above[-1] >= floor_kw)
             return level + above[-1]
 
         for past_kw in sorted(period.past_kw)[-top:]:
@@ -98,9 +98,9 @@ class Meter:
             day_kw = ceiling(max(day.floor_kw, float(least_kw[day.rows].max())))
             for row in range(day.rows.start, day.rows.stop):
                 if row in added:
-                    draft.require(added[row] <= day_kw)
+                    builder.require(added[row] <= day_kw)
         if top > 1:
-            draft.require(top * peak >= top * level + pulp.lpSum(above))
+            builder.require(top * peak >= top * level + pulp.lpSum(above))
         return peak
 
     def _fee(self, meter: PeakMeter, period: Period, peak: Variable, most_kw: float) -> Expression:
@@ -108,24 +108,26 @@ class Meter:
         if charge.steps is None:
             return charge.fee_per_kw * peak
         from_kw = np.array(sorted({0.0, *(s.from_kw for s in charge.steps if s.from_kw <= most_kw + 1e-6)}))
-        binaries = self._draft.one_of(len(from_kw))
-        self._draft.require(
+        binaries = self._builder.one_of(len(from_kw))
+        self._builder.require(
             peak <= weighted_sum(binaries, np.append(from_kw[1:] - _BELOW_STEP_KW, most_kw + 1))
         )
         self._steps.append((meter, period, from_kw, binaries))
         return weighted_sum(binaries, charge.fee(from_kw))
 
     def _excess(self, cap_kw: Floats) -> Expression:
-        draft, fixed_kw = self._draft, self._draft.layout.fixed_kw
+        builder, fixed_kw = self._builder, self._builder.layout.fixed_kw
         over = []
-        for slot, added in draft.power_kw.by_slot(draft.layout.most_kw > cap_kw + TOLERANCE_KW).items():
-            over.append(0 if draft.strict else draft.amount())
-            draft.require(added - over[-1] <= max(cap_kw[slot], draft.layout.least_kw[slot]) - fixed_kw[slot])
+        for slot, added in builder.power_kw.by_slot(builder.layout.most_kw > cap_kw + TOLERANCE_KW).items():
+            over.append(0 if builder.strict else builder.amount())
+            builder.require(
+                added - over[-1] <= max(cap_kw[slot], builder.layout.least_kw[slot]) - fixed_kw[slot]
+            )
         return pulp.lpSum(over)
 
     def _over_export(self, limit_kw: float) -> Expression:
-        draft, over = self._draft, []
-        for slot, added in draft.power_kw.by_slot(self._least_kw < -limit_kw).items():
-            over.append(0 if draft.strict else draft.amount())
-            draft.require(added + over[-1] >= -limit_kw - draft.layout.fixed_kw[slot])
+        builder, over = self._builder, []
+        for slot, added in builder.power_kw.by_slot(self._least_kw < -limit_kw).items():
+            over.append(0 if builder.strict else builder.amount())
+            builder.require(added + over[-1] >= -limit_kw - builder.layout.fixed_kw[slot])
         return pulp.lpSum(over)

@@ -9,81 +9,81 @@ import pulp
 
 from edge.domain.calendar import Flags
 from edge.domain.program import Phase
-from edge.planning.layout import Item
-from edge.planning.milp.draft import Draft, choose, chosen
+from edge.planning.layout import Window
+from edge.planning.milp.builder import PulpBuilder, choose, chosen
 from edge.planning.milp.flow import Flow, Variable, weighted_sum
 from edge.planning.problem import Placement, Shape
 
 
-class PhasedRun:
-    def __init__(self, draft: Draft, item: Item, machine: str, busy: Flags) -> None:
-        problem, task = draft.problem, item.task
+class PhasedJob:
+    def __init__(self, builder: PulpBuilder, window: Window, machine: str, busy: Flags) -> None:
+        problem, task = builder.problem, window.task
         self._machine = machine
-        end = item.last + item.length
-        if draft.strict:
+        end = window.last + window.length
+        if builder.strict:
             end = min(end, task.deadline, problem.grid.slots)
         self._phases = [
-            _PhaseRun(draft, phase, item.first + offset, end - (item.length - offset - length))
+            _PhaseVariables(builder, phase, window.first + offset, end - (window.length - offset - length))
             for phase, (offset, length) in zip(task.phases, task.shape.phases, strict=True)
         ]
         first, last = self._phases[0], self._phases[-1]
         self.start, self.end = first.start, last.end
-        for before, run, phase in zip(self._phases, self._phases[1:], task.phases[1:], strict=False):
+        for before, part, phase in zip(self._phases, self._phases[1:], task.phases[1:], strict=False):
             pauses = phase.pauses(problem.grid.slot_s)
-            draft.require(run.start - before.end >= pauses[0])
-            draft.require(run.start - before.end <= pauses[-1])
+            builder.require(part.start - before.end >= pauses[0])
+            builder.require(part.start - before.end <= pauses[-1])
 
         lateness = weighted_sum(last.binaries, problem.overdue(task, last.ends))
-        lateness += weighted_sum(first.binaries, draft.layout.gap_overrun(task, first.starts))
-        draft.lateness.append(lateness)
-        if draft.strict and lateness:
-            draft.require(lateness <= 0)
+        lateness += weighted_sum(first.binaries, builder.layout.gap_overrun(task, first.starts))
+        builder.lateness.append(lateness)
+        if builder.strict and lateness:
+            builder.require(lateness <= 0)
         if task.announced is not None:
             moved = weighted_sum(first.binaries, 1.0 * (first.starts != task.announced))
-            draft.bias_cost.append(problem.move_cost * moved)
-            draft.bias_kg.append(problem.move_kg * moved)
+            builder.bias_cost.append(problem.move_cost * moved)
+            builder.bias_kg.append(problem.move_kg * moved)
         weight = (task.priority - 1) * problem.grid.slot_hours * problem.rates.buy_per_kwh
-        draft.bias_cost += [run.power_kw.total(weight) for run in self._phases]
-        self._hold_machine(draft, item, busy, end)
+        builder.bias_cost += [part.power_kw.total(weight) for part in self._phases]
+        self._hold_machine(builder, window, busy, end)
 
     def begin_at(self, placed: Placement) -> None:
-        for run, (offset, length) in zip(self._phases, placed.shape.phases, strict=True):
-            choose(run.binaries, run.options.index((placed.start + offset, length)))
+        for part, (offset, length) in zip(self._phases, placed.shape.phases, strict=True):
+            choose(part.binaries, part.options.index((placed.start + offset, length)))
 
     def read(self) -> Placement | None:
         kw: list[float] = []
         spans: list[tuple[int, int]] = []
-        for run in self._phases:
-            if (index := chosen(run.binaries)) is None:
+        for part in self._phases:
+            if (index := chosen(part.binaries)) is None:
                 return None
-            start, length = run.options[index]
-            kw += [0.0] * (start - spans[0][0] - len(kw) if spans else 0) + run.read_kw(start, length)
+            start, length = part.options[index]
+            kw += [0.0] * (start - spans[0][0] - len(kw) if spans else 0) + part.read_kw(start, length)
             spans.append((start, length))
         begin = spans[0][0]
         return Placement(self._machine, begin, Shape(tuple(kw), tuple((s - begin, n) for s, n in spans)))
 
-    def _hold_machine(self, draft: Draft, item: Item, busy: Flags, end: int) -> None:
+    def _hold_machine(self, builder: PulpBuilder, window: Window, busy: Flags, end: int) -> None:
         """The drum is taken through the pauses too: from the first phase's start to the last one's end."""
         first, last = self._phases[0], self._phases[-1]
         running, waiting = Flow(), Flow()
         for binary, start in zip(first.binaries, first.starts.tolist(), strict=True):
             running.add([binary], np.arange(start, end), 1.0)
-            waiting.add([binary], np.arange(start if item.task.loaded else 0), 1.0)
+            waiting.add([binary], np.arange(start if window.task.loaded else 0), 1.0)
         for binary, stop in zip(last.binaries, last.ends.tolist(), strict=True):
             running.add([binary], np.arange(stop, end), -1.0)
-        for taken in running.by_slot(busy | ~draft.layout.open).values():
-            draft.require(taken <= 0)
-        if item.shares_machine:
-            draft.machine_use[self._machine].include(running)
-            draft.machine_use[self._machine].include(waiting)
+        for taken in running.by_slot(busy | ~builder.layout.open).values():
+            builder.require(taken <= 0)
+        if window.shares_machine:
+            builder.machine_use[self._machine].include(running)
+            builder.machine_use[self._machine].include(waiting)
 
 
-class _PhaseRun:
-    def __init__(self, draft: Draft, phase: Phase, first: int, end: int) -> None:
-        self._phase, self._hours = phase, draft.problem.grid.slot_hours
-        lengths = phase.lengths(draft.problem.grid.slot_s)
+class _PhaseVariables:
+    def __init__(self, builder: PulpBuilder, phase: Phase, first: int, end: int) -> None:
+        self._phase, self._hours = phase, builder.problem.grid.slot_hours
+        lengths = phase.lengths(builder.problem.grid.slot_s)
         self.options = [(start, length) for length in lengths for start in range(first, end - length + 1)]
-        self.binaries = draft.one_of(len(self.options))
+        self.binaries = builder.one_of(len(self.options))
         self.starts = np.array([start for start, _ in self.options])
         self.ends = np.array([start + length for start, length in self.options])
         self.start, self.end = (
@@ -99,12 +99,12 @@ class _PhaseRun:
         self._kw: dict[int, Variable] = {}
         if not phase.steady:
             for slot, on in active.by_slot(np.ones(end, dtype=bool)).items():
-                self._kw[slot] = draft.amount()
-                draft.require(self._kw[slot] >= phase.min_kw * on)
-                draft.require(self._kw[slot] <= phase.max_kw * on)
-            draft.require(pulp.lpSum(self._kw.values()) == phase.kwh / self._hours)
+                self._kw[slot] = builder.amount()
+                builder.require(self._kw[slot] >= phase.min_kw * on)
+                builder.require(self._kw[slot] <= phase.max_kw * on)
+            builder.require(pulp.lpSum(self._kw.values()) == phase.kwh / self._hours)
             self.power_kw.add(list(self._kw.values()), np.array(list(self._kw)), 1.0)
-        draft.power_kw.include(self.power_kw)
+        builder.power_kw.include(self.power_kw)
 
     def read_kw(self, start: int, length: int) -> list[float]:
         if self._phase.steady:

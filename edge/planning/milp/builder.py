@@ -13,7 +13,7 @@ from edge.planning.layout import Layout
 from edge.planning.milp.flow import Expression, Flow, Variable, weighted_sum
 
 
-class Draft:
+class PulpBuilder:
     """`strict` leaves out every way to break a rule, which makes the model much smaller."""
 
     def __init__(self, layout: Layout, strict: bool) -> None:
