@@ -1,9 +1,9 @@
 """Plans jobs and assets together. The search moves only jobs, so it sees the assets at fixed setpoints."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from edge.planning.check import Outcome, assess
 from edge.planning.goal import Goal
 from edge.planning.layout import Layout
 from edge.planning.problem import Placements, Problem
-from edge.planning.solve import Effort, Solution, solve_jobs
+from edge.planning.solve import Effort, Solution, improve_with_cbc, rejected, solve_jobs
 
 # Past this many starts, CBC sets the assets around the search's starts, and does not move those.
 _MOST_CHOICES = 4000
@@ -29,23 +29,18 @@ def solve(problem: Problem, goal: Goal, effort: Effort, hints: Sequence[Placemen
     best = _searched(problem, goal, search, hints, problem.wanted)
     if not effort.use_cbc:
         return Solution(best, "feasible")
-    from edge.planning.milp.cbc import (
-        SolverError,  # PuLP is loaded here, so that the service does not carry it.
-    )
-
+    layout = Layout(problem)
+    if sum(len(window.slots) for window in layout.windows) <= _MOST_CHOICES:
+        return improve_with_cbc(layout, goal, effort, _BestPlan(goal, best), deadline)
     try:
-        layout = Layout(problem)
-        if sum(len(window.slots) for window in layout.windows) <= _MOST_CHOICES:
-            best, proven = _improved(layout, goal, effort, best, deadline)
-            return Solution(best, "optimal" if proven else "feasible")
-        best = _assets_alone(problem, goal, effort, best, (time.monotonic() * 2 + deadline) / 3)
-        search = replace(search, seconds=max(deadline - time.monotonic(), 0) / 2)
+        first = _assets_alone(problem, goal, effort, best, (time.monotonic() * 2 + deadline) / 3)
+        if first.trouble:
+            return first
+        best, search = first.outcome, replace(search, seconds=max(deadline - time.monotonic(), 0) / 2)
         best = goal.best(best, _searched(problem, goal, search, [best.placements], best.setpoints))
-        return Solution(_assets_alone(problem, goal, effort, best, deadline), "feasible")
-    except SolverError as error:
-        return Solution(best, "fallback", str(error))
+        return _assets_alone(problem, goal, effort, best, deadline)
     except BrokenPlan as error:
-        return Solution(best, "fallback", f"CBC's answer was rejected: {error}")
+        return rejected(best, error)
 
 
 def fitted(problem: Problem, placements: Placements, wanted: Setpoints) -> Setpoints:
@@ -94,7 +89,8 @@ def _searched(
     return goal.best(*outcomes)
 
 
-def _assets_alone(problem: Problem, goal: Goal, effort: Effort, best: Outcome, deadline: float) -> Outcome:
+def _assets_alone(problem: Problem, goal: Goal, effort: Effort, best: Outcome, deadline: float) -> Solution:
+    """Optimises the setpoints, with every job fixed where `best` has it."""
     placed = best.placements
     tasks = tuple(
         replace(
@@ -107,36 +103,22 @@ def _assets_alone(problem: Problem, goal: Goal, effort: Effort, best: Outcome, d
         for task in problem.tasks
     )
     held = replace(problem, tasks=tasks)
-    found, _ = _improved(Layout(held), goal, effort, assess(held, placed, best.setpoints), deadline)
-    return goal.best(best, assess(problem, placed, found.setpoints))
+    incumbent = _BestPlan(goal, assess(held, placed, best.setpoints))
+    found = improve_with_cbc(Layout(held), goal, effort, incumbent, deadline)
+    best = goal.best(best, assess(problem, placed, found.outcome.setpoints))
+    return Solution(best, "fallback" if found.trouble else "feasible", found.trouble)
 
 
-def _improved(
-    layout: Layout, goal: Goal, effort: Effort, best: Outcome, deadline: float
-) -> tuple[Outcome, bool]:
-    """And whether CBC proved that nothing is better."""
-    from edge.planning.milp.cbc import Answer, Cbc
-    from edge.planning.milp.model import Milp
+@dataclass
+class _BestPlan:
+    """The `Incumbent` of a problem with assets. CBC's answer wins a tie, for the MILP's tie-breaks."""
 
-    milp, proven = Milp(layout, best), True
+    goal: Goal
+    best: Outcome
+    proof_tolerance: float = _PROOF_TOLERANCE
 
-    def ask(objective: object, until: float) -> bool:
-        nonlocal best
-        milp.minimise(objective)
-        milp.begin_at(best)
-        answer = Cbc(effort.cbc_path).solve(milp.lp, until, effort.nodes)
-        if answer is Answer.NONE:
-            return False
-        found = assess(layout.problem, milp.read(), milp.read_setpoints())
-        best = goal.best(found, best)
-        return answer is Answer.PROVEN and (
-            until < deadline or goal.value(found) <= goal.value(best) + _PROOF_TOLERANCE
-        )
+    def accept(self, found: Outcome) -> None:
+        self.best = self.goal.best(found, self.best)
 
-    for level, breach in enumerate(milp.breaches):
-        if best.breaches[level] > 0 and len(breach):
-            proven &= ask(breach, (time.monotonic() * 2 + deadline) / 3)
-        milp.cap(breach, best.breaches[level])
-    milp.keep_caps(goal)
-    proven &= ask(milp.value(goal), deadline)
-    return best, proven and milp.complete and not any(best.breaches[:2])
+    def while_waiting(self, deadline: float, cbc_is_done: Callable[[], bool]) -> None:
+        """The search cannot move setpoints, so it has nothing to add."""

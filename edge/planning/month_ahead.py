@@ -6,7 +6,7 @@ It is the one model again, with the building's flexibility as its only asset.
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,10 +17,8 @@ from edge.domain.calendar import Calendar
 from edge.domain.fields import Kw, Model
 from edge.domain.time import MINUTE, Floats, Ints
 from edge.planning.assets.asset import Spare, Use, require_within
+from edge.planning.assets.builder import ModelBuilder
 from edge.planning.problem import Plan, Problem
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
 
 STEP_S = 15 * MINUTE
 SHIFT = "shift"
@@ -52,7 +50,7 @@ class _Shift:
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
         return np.zeros(len(self.block))
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         kw = builder.amounts(self.up_kw, -self.down_kw)
         edges = np.flatnonzero(np.diff(self.block, prepend=-1, append=-1)).tolist()
         for first, end in pairwise(edges):

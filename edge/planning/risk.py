@@ -7,21 +7,18 @@ promised is then worked out anew from the plan alone.
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Use
+from edge.planning.assets.builder import ModelBuilder
 from edge.planning.building import PV
 from edge.planning.check import TOLERANCE_KW, Outcome, assess
 from edge.planning.goal import Goal
 from edge.planning.joint import fitted, solve
 from edge.planning.problem import Placements, Problem, Robustness
 from edge.planning.solve import Effort, Solution
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
 
 POINTS = 5
 _ERROR = "forecast error"
@@ -167,7 +164,7 @@ class _Error:
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
         return 0 * self.kw if wanted is None else wanted
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         size = builder.amount(0, 1)
         builder.power_kw.add([size], np.arange(len(self.kw)), self.kw)
         builder.cost.append(self.cost * size)

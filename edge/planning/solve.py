@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import Protocol
 
 from edge.planning.assets.asset import BrokenPlan
 from edge.planning.check import Outcome, assess
@@ -14,11 +15,7 @@ from edge.planning.search.anneal import Annealer
 from edge.planning.search.polish import polish, seeded
 from edge.planning.search.working_plan import WorkingPlan
 
-if TYPE_CHECKING:
-    from edge.planning.milp.model import Milp
-
 _SEARCH_SHARE = 0.25
-_PROOF_TOLERANCE = 1e-5
 _BINARIES_A_SECOND = 5000
 _LEAST_MOVES = 32
 _REHEAT = 0.15
@@ -46,28 +43,90 @@ class Solution:
     trouble: str | None = None
 
 
+class Incumbent(Protocol):
+    """Holds the best plan so far, which CBC starts from."""
+
+    best: Outcome
+    proof_tolerance: float  # By how much CBC's optimum may miss `best`, and still count as proven.
+
+    def accept(self, found: Outcome) -> None:
+        """Keeps CBC's answer if it is better."""
+
+    def while_waiting(self, deadline: float, cbc_is_done: Callable[[], bool]) -> None:
+        """May use the time in which CBC runs."""
+
+
 def solve_jobs(problem: Problem, goal: Goal, effort: Effort, hints: Sequence[Placements] = ()) -> Solution:
-    return _Attempt(problem, goal, effort).run(hints)
+    return _JobSearch(problem, goal, effort).run(hints)
 
 
-class _Attempt:
+def improve_with_cbc(
+    layout: Layout, goal: Goal, effort: Effort, incumbent: Incumbent, deadline: float
+) -> Solution:
+    """Minimises each kind of violation in turn, and then the goal. If CBC fails, the incumbent stands."""
+    # PuLP is loaded here, so that the service itself does not carry it.
+    from edge.planning.milp.cbc import Answer, Cbc, SolverError
+    from edge.planning.milp.model import Milp
+
+    milp, proven = Milp(layout, incumbent.best), True
+
+    def minimise(objective: object, until: float, is_goal: bool = False) -> bool:
+        """Returns whether CBC proved that nothing is better."""
+        milp.minimise(objective)
+        milp.begin_at(incumbent.best)
+        answer = Cbc(effort.cbc_path).solve(
+            milp.lp, until, effort.nodes, partial(incumbent.while_waiting, until)
+        )
+        if answer is Answer.NONE:
+            return False
+        found = assess(layout.problem, milp.read(), milp.read_setpoints())
+        # A plan that is known to be better refutes CBC's proof.
+        refuted = goal.value(found) > goal.value(goal.best(incumbent.best, found)) + incumbent.proof_tolerance
+        incumbent.accept(found)
+        return answer is Answer.PROVEN and not (is_goal and refuted)
+
+    try:
+        for level, breach in enumerate(milp.breaches):
+            if incumbent.best.breaches[level] > 0 and len(breach):
+                proven &= minimise(breach, (time.monotonic() * 2 + deadline) / 3)
+            milp.cap(breach, incumbent.best.breaches[level])
+        milp.keep_caps(goal)
+        proven &= minimise(milp.value(goal), deadline, is_goal=True)
+    except SolverError as error:
+        return Solution(incumbent.best, "fallback", str(error))
+    except BrokenPlan as error:
+        return rejected(incumbent.best, error)
+    # A late job's window is cut off at some point, so the model does not hold every plan then.
+    proven &= milp.complete and not any(incumbent.best.breaches[:2])
+    return Solution(incumbent.best, "optimal" if proven else "feasible")
+
+
+def rejected(best: Outcome, error: BrokenPlan) -> Solution:
+    return Solution(best, "fallback", f"CBC's answer was rejected: {error}")
+
+
+class _JobSearch:
+    """The `Incumbent` of a problem with no assets. It keeps searching while CBC runs."""
+
+    proof_tolerance = 1e-5
+
     def __init__(self, problem: Problem, goal: Goal, effort: Effort) -> None:
         self._began = time.monotonic()
         self._deadline = self._began + effort.seconds
         self._problem, self._goal, self._effort = problem, goal, effort
         self._layout = Layout(problem)
-        self._best = assess(problem, self._layout.soonest)
+        self.best = assess(problem, self._layout.soonest)
 
     def run(self, hints: Sequence[Placements]) -> Solution:
         if not self._layout.windows:
-            return Solution(self._best, "optimal")
+            return Solution(self.best, "optimal")
         for hint in hints:
             self._offer(hint)
         effort, choices = self._effort, sum(len(window.slots) for window in self._layout.windows)
         if effort.use_cbc and effort.nodes is None and choices > _BINARIES_A_SECOND * max(effort.seconds, 1):
             # Only to write the model down would take much of the time.
             self._search(10**9, self._clock(self._began + 0.85 * effort.seconds), begin=0.0)
-            return Solution(self._best, "feasible")
+            return Solution(self.best, "feasible")
         if effort.moves_per_job:
             moves = max(effort.moves_per_job * len(self._layout.windows), _LEAST_MOVES)
             share = _SEARCH_SHARE if effort.use_cbc else 0.9
@@ -76,8 +135,8 @@ class _Attempt:
                 moves, self._clock(until), begin=0.0 if moves > 4 * len(self._layout.windows) else 0.7
             )
         if not self._effort.use_cbc:
-            return Solution(self._best, "feasible")
-        return self._improve_with_cbc()
+            return Solution(self.best, "feasible")
+        return improve_with_cbc(self._layout, self._goal, effort, self, self._deadline)
 
     def _offer(self, hint: Placements) -> None:
         """Fits a plan to this problem, polishes it, and keeps it if it is the best so far."""
@@ -103,10 +162,10 @@ class _Attempt:
 
     def _keep(self, plan: WorkingPlan) -> None:
         polish(plan, self._goal, self._effort.sweeps)
-        self._best = self._goal.best(self._best, assess(self._problem, plan.placements()))
+        self.best = self._goal.best(self.best, assess(self._problem, plan.placements()))
 
     def _search(self, moves: int, progress: Callable[[], float], begin: float) -> None:
-        plan = seeded(self._layout, self._best.placements)
+        plan = seeded(self._layout, self.best.placements)
         Annealer(plan, self._goal, seed=moves).run(moves, progress, begin)
         self._keep(plan)
 
@@ -116,48 +175,12 @@ class _Attempt:
         began = time.monotonic()
         return lambda: (time.monotonic() - began) / max(until - began, 1e-3)
 
-    def _improve_with_cbc(self) -> Solution:
-        # PuLP is loaded here, so that the service itself does not carry it.
-        from edge.planning.milp.cbc import SolverError
-        from edge.planning.milp.model import Milp
+    def accept(self, found: Outcome) -> None:
+        if self._goal.best(self.best, found) is found:
+            self.best = found
+            self._offer(found.placements)
 
-        milp, proven = Milp(self._layout, self._best), True
-        try:
-            for level, breach in enumerate(milp.breaches):
-                if self._best.breaches[level] > 0 and len(breach):
-                    proven &= self._ask_cbc(milp, breach, (time.monotonic() * 2 + self._deadline) / 3)
-                milp.cap(breach, self._best.breaches[level])
-            milp.keep_caps(self._goal)
-            proven &= self._ask_cbc(milp, milp.value(self._goal), self._deadline)
-        except SolverError as error:
-            return Solution(self._best, "fallback", str(error))
-        except BrokenPlan as error:
-            return Solution(self._best, "fallback", f"CBC's answer was rejected: {error}")
-        # Past a deadline the windows are cut off somewhere, so no proof there is a whole one.
-        proven &= milp.complete and not any(self._best.breaches[:2])
-        return Solution(self._best, "optimal" if proven else "feasible")
-
-    def _ask_cbc(self, milp: "Milp", objective: object, deadline: float) -> bool:
-        """Whether CBC proved that nothing is better."""
-        from edge.planning.milp.cbc import Answer, Cbc
-
-        def search_meanwhile(cbc_is_done: Callable[[], bool]) -> None:
+    def while_waiting(self, deadline: float, cbc_is_done: Callable[[], bool]) -> None:
+        if self._effort.nodes is None:
             clock = self._clock(deadline)
             self._search(10**9, lambda: 1.0 if cbc_is_done() else clock(), _REHEAT)
-
-        final = deadline == self._deadline
-        milp.minimise(objective)
-        milp.begin_at(self._best)
-        nodes = self._effort.nodes
-        answer = Cbc(self._effort.cbc_path).solve(
-            milp.lp, deadline, nodes, search_meanwhile if nodes is None else None
-        )
-        if answer is Answer.NONE:
-            return False
-        found = assess(self._problem, milp.read())
-        if self._goal.best(self._best, found) is found:
-            self._best = found
-            self._offer(found.placements)
-        elif final and self._goal.value(found) > self._goal.value(self._best) + _PROOF_TOLERANCE:
-            return False
-        return answer is Answer.PROVEN

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,9 +11,7 @@ from pydantic import model_validator
 
 from edge.domain.fields import Kw, Model
 from edge.domain.time import Floats, Grid
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 Setpoints: TypeAlias = Mapping[str, Floats]
 
@@ -94,7 +92,7 @@ class Asset(Protocol):
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
         """Valid setpoints near those wanted, with no solver. With None, what it does unplanned."""
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         """Its variables and rows, beginning from the setpoints `start`. Gives the reader of the answer."""
 
     def use(self, setpoints: Floats) -> Use:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,9 +21,7 @@ from edge.planning.assets.asset import (
     require_off_or_above,
     require_within,
 )
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 class Battery(Rated):
@@ -72,7 +70,7 @@ class BatteryAsset:
             kw[slot] = min(kw[slot] + more_kw, max(upper_kw[slot], kw[slot]))
         return self._held(kw)
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         battery, slots = self.battery, np.arange(self.end)
         charge, discharge = (builder.amounts(self._most_kw[slots]) for _ in range(2))
         level = self.kwh

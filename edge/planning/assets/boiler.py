@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -10,9 +9,7 @@ from pydantic import Field
 from edge.domain.fields import Efficiency, Fee, Kw, Model
 from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import Spare, Use, require_within
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 class Boiler(Model):
@@ -38,7 +35,7 @@ class BoilerAsset:
         most_kw = self.boiler.max_kw if wanted is None else np.clip(wanted, 0, self.boiler.max_kw)
         return np.asarray(np.clip(spare.heat_kw if wanted is None else spare.heat_room_kw, 0, most_kw))
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         kw = builder.amounts(np.full(self.grid.slots, float(self.boiler.max_kw)))
         builder.heat_kw.add(kw, np.arange(self.grid.slots), -1.0)
         fuel_kwh = builder.total(kw, self.grid.slot_hours / self.boiler.efficiency)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -10,9 +9,7 @@ from pydantic import Field
 from edge.domain.fields import Efficiency, Fee, Kw
 from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 class Chp(Rated):
@@ -51,7 +48,7 @@ class ChpAsset:
             given.append(kw)
         return -np.array(given)
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         chp, slots = self.chp, np.arange(self.grid.slots)
         given = builder.amounts(-self.bounds_kw()[0])
         before, was_on, extra_kw = self._first_kw, float(self._first_kw > 0), self._jump_kw - self._ramp_kw

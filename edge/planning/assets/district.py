@@ -4,7 +4,7 @@ Fotouhi Ghazvini et al. 2024, (8) and (9), and Mohiti et al., (17).
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,9 +12,7 @@ from pydantic import Field, model_validator
 from edge.domain.fields import Efficiency, Fee, Model
 from edge.domain.time import Floats, Grid
 from edge.planning.assets.asset import TOLERANCE, BrokenPlan
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 class District(Model):
@@ -46,7 +44,7 @@ class HeatNetwork:
     def takes_surplus(self) -> bool:
         return self.can_dump or self.district.sell_per_kwh is not None
 
-    def add_to(self, builder: "PulpBuilder") -> None:
+    def add_to(self, builder: ModelBuilder) -> None:
         drawn = builder.heat_kw.by_slot(np.ones(self.grid.slots, dtype=bool))
         delivered = builder.amounts(np.full(self.grid.slots, np.inf))
         surplus = builder.amounts(np.full(self.grid.slots, np.inf)) if self.takes_surplus else []

@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edge.domain.fields import Label
 from edge.domain.time import Floats, Grid, Instant
 from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 class Charger(Rated):
@@ -50,7 +47,7 @@ class Car:
             kw[slot] += more_kw if (kw.sum() + more_kw) * hours <= self.room_kwh + TOLERANCE / 10 else 0
         return kw
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         slots, charger = np.flatnonzero(self._most_kw), self.charger
         kw = builder.amounts(self._most_kw[slots])
         if kw:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -11,9 +10,7 @@ from pydantic import Field
 from edge.domain.fields import Celsius, Kw, Model
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 class HeatPump(Model):
@@ -54,7 +51,7 @@ class HeatPumpAsset:
             return np.asarray(np.clip(spare.heat_kw / self._cop, 0, most_kw))
         return np.asarray(np.clip(np.minimum(wanted, spare.heat_room_kw / self._cop), 0, most_kw))
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         kw, slots = builder.amounts(self.bounds_kw()[1]), np.arange(len(self._cop))
         builder.power_kw.add(kw, slots, 1.0)
         builder.heat_kw.add(kw, slots, -self._cop[:, None])

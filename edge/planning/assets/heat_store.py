@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,9 +15,7 @@ from pydantic import Field, model_validator
 from edge.domain.fields import Celsius, Kw, Model
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 _WATER_KWH_PER_LITRE_DEGREE = 0.00116
 _AROUND_TANK_C = 20.0
@@ -119,7 +117,7 @@ class HeatStore:
             celsius = unheated_c + self._c_per_kw * given[-1]
         return np.array(given, dtype=float)
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         slots, (least_c, most_c) = np.arange(len(start)), self._bounds_c
         kw, celsius = builder.amounts(np.full(len(start), float(self.band.max_kw))), self.celsius
         for slot, drift_c in enumerate(self._drift_c.tolist()):

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Use, require_within
-
-if TYPE_CHECKING:
-    from edge.planning.milp.builder import PulpBuilder
+from edge.planning.assets.builder import ModelBuilder
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +24,7 @@ class Curtailment:
         wanted_kw = 0.0 if wanted is None else np.minimum(wanted, spare.room_kw)
         return np.asarray(np.clip(np.maximum(needed_kw, wanted_kw), 0, self.pv_kw))
 
-    def add_to(self, builder: "PulpBuilder", start: Floats) -> Callable[[], Floats]:
+    def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
         slots = np.flatnonzero(self.pv_kw)
         spilt = builder.amounts(self.pv_kw[slots])
         builder.power_kw.add(spilt, slots, 1.0)

@@ -1,4 +1,4 @@
-"""The MILP while the assets add their parts to it."""
+"""Collects the variables and constraints of the MILP in PuLP."""
 
 import math
 from collections import defaultdict
@@ -9,12 +9,13 @@ import pulp
 
 from edge.domain.calendar import Flags
 from edge.domain.time import Floats
+from edge.planning.assets.builder import Expression, Variable
 from edge.planning.layout import Layout
-from edge.planning.milp.flow import Expression, Flow, Variable, weighted_sum
+from edge.planning.milp.flow import Flow, weighted_sum
 
 
 class PulpBuilder:
-    """`strict` leaves out every way to break a rule, which makes the model much smaller."""
+    """The assets' `ModelBuilder`. `strict` leaves out all slack variables, for a much smaller model."""
 
     def __init__(self, layout: Layout, strict: bool) -> None:
         self.layout = layout
@@ -23,7 +24,7 @@ class PulpBuilder:
         self.lp = pulp.LpProblem("plan")
         self.power_kw = Flow()
         self.heat_kw = Flow()
-        self.cost: list[Expression] = []  # Apart from the meter's.
+        self.cost: list[Expression] = []
         self.emission_kg: list[Expression] = []
         self.ties: list[Expression] = []
         self.machine_use: dict[str, Flow] = defaultdict(Flow)
@@ -43,7 +44,6 @@ class PulpBuilder:
         return [self.amount(low, high if math.isfinite(high) else None) for low, high in bounds]
 
     def switch(self, amount: Variable, least: float, most: float, begins_on: bool) -> Variable:
-        """A binary: the amount is zero when it is off, and within the bounds when it is on."""
         on = self.binary()
         on.varValue = float(begins_on)
         self.require(amount <= most * on)
@@ -52,16 +52,13 @@ class PulpBuilder:
         return on
 
     def shortfall(self) -> Expression:
-        """By how much a wish is missed. It weighs as lateness does."""
         self.lateness.append(0 if self.strict else self.amount())
         return self.lateness[-1]
 
     def prefer_little(self, kw: list[Variable], weight: Floats | float) -> None:
-        """Decides only between plans that are as good."""
         self.ties.append(self.total(kw, weight * self.problem.grid.slot_hours))
 
     def may_waste(self) -> Flags:
-        """The slots in which getting rid of power could pay."""
         rates, limit_kw, least_kw = (
             self.problem.rates,
             self.problem.export_limit_kw,

@@ -1,15 +1,12 @@
 """A quantity in each slot that is linear in the model's variables, such as a job's power."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
 
 import numpy as np
 import pulp
 
 from edge.domain.time import Floats, Ints
-
-Variable: TypeAlias = Any
-Expression: TypeAlias = Any
+from edge.planning.assets.builder import Expression, Variable
 
 
 def weighted_sum(variables: Sequence[Variable], weights: Floats | Ints) -> Expression:

@@ -5,9 +5,10 @@ import pulp
 
 from edge.domain.peaks import PeakMeter, Period
 from edge.domain.time import Floats
+from edge.planning.assets.builder import Expression, Variable
 from edge.planning.check import TOLERANCE_KW
 from edge.planning.milp.builder import PulpBuilder, choose
-from edge.planning.milp.flow import Expression, Flow, Variable, weighted_sum
+from edge.planning.milp.flow import Flow, weighted_sum
 
 # A peak on a step's threshold belongs to that step, so the step below ends this much short of it.
 _BELOW_STEP_KW = 2e-5

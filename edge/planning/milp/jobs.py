@@ -11,9 +11,10 @@ import pulp
 
 from edge.domain.calendar import Flags
 from edge.planning.assets.asset import BrokenPlan
+from edge.planning.assets.builder import Expression
 from edge.planning.layout import Window
 from edge.planning.milp.builder import PulpBuilder, choose, chosen
-from edge.planning.milp.flow import Expression, weighted_sum
+from edge.planning.milp.flow import weighted_sum
 from edge.planning.milp.phases import PhasedJob
 from edge.planning.problem import Placement, Placements
 

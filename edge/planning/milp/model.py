@@ -6,11 +6,11 @@ import numpy as np
 import pulp
 
 from edge.planning.assets.asset import Setpoints
+from edge.planning.assets.builder import Expression
 from edge.planning.check import Outcome
 from edge.planning.goal import Goal
 from edge.planning.layout import Layout
 from edge.planning.milp.builder import PulpBuilder
-from edge.planning.milp.flow import Expression
 from edge.planning.milp.grid_connection import GridConnection
 from edge.planning.milp.jobs import Jobs
 from edge.planning.problem import Placements

@@ -9,9 +9,10 @@ import pulp
 
 from edge.domain.calendar import Flags
 from edge.domain.program import Phase
+from edge.planning.assets.builder import Variable
 from edge.planning.layout import Window
 from edge.planning.milp.builder import PulpBuilder, choose, chosen
-from edge.planning.milp.flow import Flow, Variable, weighted_sum
+from edge.planning.milp.flow import Flow, weighted_sum
 from edge.planning.problem import Placement, Shape
 
 
