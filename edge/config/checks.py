@@ -1,16 +1,12 @@
 """What must hold between the sections of a site's file."""
 
-from typing import TYPE_CHECKING
-
+from edge.config.model import UncheckedConfig
 from edge.domain.site import CONTACT
 from edge.domain.time import MINUTE, SLOT, ManualClock
-from edge.planning.building import INDOORS, PV, TANK
-
-if TYPE_CHECKING:
-    from edge.config import Config
+from edge.planning.assets.registry import KINDS
 
 
-def check(config: "Config") -> None:
+def check(config: UncheckedConfig) -> None:
     config.tariff.check_currency(config.site.currency)
     _check_sources(config)
     _check_rules(config)
@@ -22,13 +18,13 @@ def check(config: "Config") -> None:
     _check_sharing(config)
 
 
-def _check_sources(config: "Config") -> None:
+def _check_sources(config: UncheckedConfig) -> None:
     config.feeds(ManualClock(0))
     if config.planner.objective != "cost" and not config.co2:
         raise ValueError(f"planner.objective: {config.planner.objective} needs a [co2] source")
 
 
-def _check_rules(config: "Config") -> None:
+def _check_rules(config: UncheckedConfig) -> None:
     rules, planner = config.rules, config.planner
     if "co2_weight" in planner.model_fields_set and planner.objective != "weighted":
         raise ValueError(f"planner.co2_weight: is for the weighted objective, not {planner.objective}")
@@ -41,7 +37,7 @@ def _check_rules(config: "Config") -> None:
             raise ValueError(f"rules.opening_hours[{index}]: except_holidays needs tariff.holidays")
 
 
-def _check_programs(config: "Config") -> None:
+def _check_programs(config: UncheckedConfig) -> None:
     for name, machine in config.machines.items():
         for program in machine.programs:
             if machine.programs.count(program) > 1:
@@ -51,7 +47,7 @@ def _check_programs(config: "Config") -> None:
                 raise ValueError(f"machines.{name}.programs: {program} is not among the programs ({known})")
 
 
-def _check_phases(config: "Config") -> None:
+def _check_phases(config: UncheckedConfig) -> None:
     for name, program in config.programs.items():
         for index, phase in enumerate(program.phases or ()):
             place = f"programs.{name}.phases[{index}]"
@@ -71,13 +67,13 @@ def _check_phases(config: "Config") -> None:
             raise ValueError(f"machines.{name}.wiring: a program with pauses needs a pause_pin and a relay")
 
 
-def _check_fuse(config: "Config") -> None:
+def _check_fuse(config: UncheckedConfig) -> None:
     for name, program in config.programs.items():
         if config.site.fuse_kw and (top_kw := program.profile(SLOT).max()) > config.site.fuse_kw:
             raise ValueError(f"programs.{name}: draws {top_kw:g} kW, which is more than site.fuse_kw")
 
 
-def _check_devices(config: "Config") -> None:
+def _check_devices(config: UncheckedConfig) -> None:
     if config.meter and config.meter.needs_broker and not config.mqtt:
         raise ValueError(f"meter.source: {config.meter.source} needs an [mqtt] section")
     for name, machine in config.machines.items():
@@ -91,30 +87,31 @@ def _check_devices(config: "Config") -> None:
             )
 
 
-def _check_building(config: "Config") -> None:
-    places = {name: name for name in (PV, TANK, INDOORS)}
-    for place, name, one in config.wired():
-        if places.setdefault(name, place) != place:
-            raise ValueError(f"{place}: the id {name} is taken by {places[name]}")
+def _check_building(config: UncheckedConfig) -> None:
+    places = {kind.site.key: kind.site.key for kind in KINDS if not kind.site.most}
+    for one in config.assets:
+        if places.setdefault(one.id, one.place) != one.place:
+            raise ValueError(f"{one.place}: the id {one.id} is taken by {places[one.id]}")
         if one.device.needs_broker and not config.mqtt:
-            raise ValueError(f"{place}: needs an [mqtt] section, or device.modbus")
-    for key in ("heat_pumps", "chps", "boilers", TANK, INDOORS):
-        if getattr(config, key) and not (
-            config.district_heating and "heat_demand" in config.model_fields_set
-        ):
-            raise ValueError(f"{key}: needs [heat_demand], and [district_heating] for the rest of the heat")
+            raise ValueError(f"{one.place}: needs an [mqtt] section, or device.modbus")
+    has_heat_network = config.district_heating and "heat_demand" in config.model_fields_set
+    for kind in (one.kind for one in config.assets):
+        if kind.uses_heat_network and not has_heat_network:
+            raise ValueError(
+                f"{kind.site.key}: needs [heat_demand], and [district_heating] for the rest of the heat"
+            )
     if config.planner.risk_budget is not None and config.planner.objective != "cost":
         raise ValueError(f"planner.risk_budget: is for the cost objective, not {config.planner.objective}")
-    if config.planner.risk_budget is not None and not (config.meter or config.pv):
+    if config.planner.risk_budget is not None and not (config.meter or config.plant.pv):
         raise ValueError("planner.risk_budget: needs a [meter] or [pv], since nothing else is forecast")
 
 
-def _check_sharing(config: "Config") -> None:
+def _check_sharing(config: UncheckedConfig) -> None:
     ports = {one.modbus.address for one in config.wirings.values() if one.modbus and not one.box}
     ports |= {config.meter.address} if config.meter else set()
-    for place, _, one in config.wired():
-        if (modbus := one.device.modbus) and modbus.address.startswith("/") and modbus.address in ports:
-            raise ValueError(f"{place}.device: {modbus.address} is a relay board's or the meter's port")
+    for one in config.assets:
+        if (port := one.device.driver.serial_port) and port in ports:
+            raise ValueError(f"{one.place}.device: {port} is a relay board's or the meter's port")
     users: dict[str, str] = {}
     for name, wiring in config.wirings.items():
         for key, thing in wiring.claims.items():

@@ -7,18 +7,10 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from edge.control.building.equipment import Panels
 from edge.domain.fields import Currency, Id, Kw, Label, Model, Token, Url, Zone
 from edge.domain.site import Machine, Preferences
-from edge.planning.assets.battery import Battery
-from edge.planning.assets.boiler import Boiler
-from edge.planning.assets.chp import Chp
-from edge.planning.assets.ev import Charger
-from edge.planning.assets.heat_pump import HeatPump
-from edge.planning.assets.heat_store import Indoors, Tank
 from firmware_bridge.box import Pin, Wiring
 from firmware_bridge.broker import Broker
-from firmware_bridge.plant import DeviceSettings
 
 DEFAULT_PORT = 8080
 
@@ -82,39 +74,3 @@ class MessageSettings(Model):
     ntfy: Annotated[Url, AfterValidator(_ntfy_url)] | None = None
     ntfy_token: Token | None = None
     webhook: Url | None = Field(default=None, repr=False)
-
-
-class Wired(Model):
-    device: DeviceSettings = DeviceSettings()
-
-
-class BatterySettings(Battery, Wired):
-    pass
-
-
-class ChargerSettings(Charger, Wired):
-    pass
-
-
-class HeatPumpSettings(HeatPump, Wired):
-    pass
-
-
-class ChpSettings(Chp, Wired):
-    pass
-
-
-class BoilerSettings(Boiler, Wired):
-    pass
-
-
-class TankSettings(Tank, Wired):
-    pass
-
-
-class IndoorsSettings(Indoors, Wired):
-    pass
-
-
-class PvSettings(Panels, Wired):
-    pass

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge.control.building.equipment import HeatDemand, Panels, Plant
+from edge.control.building.equipment import HeatDemand, Plant
 from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
 from edge.control.controller import Dependencies
@@ -24,6 +24,7 @@ from edge.planning.assets.battery import Battery
 from edge.planning.assets.district import District
 from edge.planning.assets.ev import Charger
 from edge.planning.assets.heat_pump import HeatPump
+from edge.planning.assets.pv import Panels
 from edge.planning.building import PV
 from edge.planning.month_ahead import Flexibility
 from edge.store.store import Changes, Store
@@ -84,10 +85,7 @@ class SimulatedBuilding(Meter):
 
     def joined_to(self, parts: Dependencies) -> Dependencies:
         plant = Plant(
-            {"battery": _BATTERY},
-            dict.fromkeys(self._chargers, _CHARGER),
-            {"heat-pump": _PUMP},
-            _PANELS,
+            {"battery": _BATTERY, **dict.fromkeys(self._chargers, _CHARGER), "heat-pump": _PUMP, PV: _PANELS},
             District(price_per_kwh=0.055 * _PER_EURO.get(self._site.currency, 1), g_per_kwh=50),
             _HEAT,
             Flexibility(down_kw=6, up_kw=6),

@@ -2,29 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from edge.control.building.equipment import Panels, Plant
+from edge.control.building.equipment import Plant
 from edge.control.building.steering import FURTHEST_DAYS
 from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
 from edge.domain.series import Series
-from edge.domain.time import DAY, Clock, Grid, Instant
+from edge.domain.time import DAY, Clock, Instant
 from edge.planning.assets.asset import Setpoints
-from edge.planning.assets.heat_store import HeatStore
+from edge.planning.assets.ev import ScenarioEv
+from edge.planning.assets.kind import AssetSettings
+from edge.planning.assets.pv import Panels
 from edge.planning.building import PV
 from edge.scenario import Scenario
-from edge.scenario.entries import ScenarioEv
 from firmware_bridge.plant import Device
 from firmware_bridge.plant.simulated import (
-    SimulatedBattery,
-    SimulatedBurner,
-    SimulatedCharger,
-    SimulatedHeatPump,
-    SimulatedHeatStore,
     SimulatedPv,
 )
 
@@ -40,52 +35,21 @@ class SimulatedDevices:
         self._scenario, self._clock, now = scenario, clock, clock.now
         self._stays = list(_stays(scenario))
         chargers = {stay.charger: stay.ev for stay in self._stays}
-        self._chargers = {name: SimulatedCharger(now, ev.max_kw, ev.min_kw) for name, ev in chargers.items()}
+        around = scenario.surroundings(scenario.grid)
+        self._chargers = {name: ev.simulated(now, around) for name, ev in chargers.items()}
+        others = {name: one for name, one in scenario.assets() if not isinstance(one, ScenarioEv)}
         self.devices: dict[str, Device] = dict(self._chargers)
-        for one in scenario.batteries:
-            self.devices[one.id] = SimulatedBattery(
-                now,
-                one.capacity_kwh,
-                one.initial_kwh,
-                one.max_kw,
-                one.efficiency,
-                0,
-                one.self_discharge_per_day,
-            )
-        for pump in scenario.heat_pumps:
-            self.devices[pump.id] = SimulatedHeatPump(
-                now, pump.max_kw, lambda _: 0.0, lambda time: _at(scenario.series("outdoor_c"), time)
-            )
-        self.devices |= {chp.id: SimulatedBurner(now, chp.max_kw, chp.initial_kw) for chp in scenario.chps}
-        self.devices |= {boiler.id: SimulatedBurner(now, boiler.max_kw) for boiler in scenario.boilers}
-        for name, store in scenario.heat_stores.items():
-            laid = store.asset(
-                name, scenario.surroundings(scenario.grid), store.initial_c, store.initial_c, 0
-            )
-            weather = partial(_weather, laid, scenario.grid)
-            self.devices[name] = SimulatedHeatStore(
-                now, store.max_kw, store.initial_c, laid.kwh_per_degree, laid.loss_kw_per_degree, weather
-            )
-        panels = None
+        self.devices |= {name: one.simulated(now, around) for name, one in others.items()}
+        assets: dict[str, AssetSettings] = {**chargers, **others}
         if scenario.pv:
             self.devices[PV] = SimulatedPv(now, lambda time: _at(scenario.series("pv"), time))
-            panels = Panels(
+            assets[PV] = Panels(
                 max_kw=max(0, *scenario.pv.values),
                 export_limit_kw=scenario.export_limit_kw,
                 curtail=scenario.curtail_pv,
             )
         self.plant = Plant(
-            {one.id: one.model_copy(update={"final_kwh": one.end_kwh}) for one in scenario.batteries},
-            chargers,
-            {pump.id: pump for pump in scenario.heat_pumps},
-            panels,
-            scenario.district_heating,
-            month_ahead=scenario.month_ahead,
-            until=scenario.grid.end,
-            chps={chp.id: chp for chp in scenario.chps},
-            boilers={boiler.id: boiler for boiler in scenario.boilers},
-            heat_stores=scenario.heat_stores,
-            final_c={name: store.initial_c for name, store in scenario.heat_stores.items()},
+            assets, scenario.district_heating, month_ahead=scenario.month_ahead, until=scenario.grid.end
         )
         self._drawn_kw: dict[str, list[float]] = defaultdict(list)
 
@@ -112,9 +76,9 @@ class SimulatedDevices:
         """What the devices did in each slot of the scenario."""
         grid = self._scenario.grid
         drawn = {name: np.array(kw[: grid.slots]) for name, kw in self._drawn_kw.items()}
-        drawn |= {chp.id: -drawn[chp.id] for chp in self._scenario.chps}
+        drawn |= {name: -drawn[name] for name, one in self._scenario.assets() if one.meter_sign < 0}
         by_charger = {name: drawn.pop(name) for name in self._chargers}
-        drawn |= {ev.id: np.zeros(grid.slots) for ev in self._scenario.evs}
+        drawn |= {ev.id: np.zeros(grid.slots) for ev in self._scenario.of_type(ScenarioEv)}
         for ev, charger, slots in self._stays:
             drawn[ev.id][slots] = by_charger[charger][slots]
         if (given_kw := drawn.pop(PV, None)) is not None and self._scenario.curtails:
@@ -125,7 +89,7 @@ class SimulatedDevices:
 def _stays(scenario: Scenario) -> Iterator[_Stay]:
     """Cars take turns at a charger of their kind, since each device slows every tick."""
     grid, latest = scenario.grid, dict[str, _Stay]()
-    for ev in sorted(scenario.evs, key=lambda ev: ev.arrival):
+    for ev in sorted(scenario.of_type(ScenarioEv), key=lambda ev: ev.arrival):
         first = max(grid.ceil(ev.arrival), 0)
         # A resident can name no later departure than this.
         end = min(grid.floor(ev.departure), grid.slots, first + FURTHEST_DAYS * DAY // grid.slot_s)
@@ -138,11 +102,6 @@ def _stays(scenario: Scenario) -> Iterator[_Stay]:
             charger = next(free, ev.id)
             latest[charger] = _Stay(ev, charger, slice(first, end))
             yield latest[charger]
-
-
-def _weather(store: HeatStore, grid: Grid, time: Instant) -> tuple[float, float]:
-    slot = min(grid.floor(time), grid.slots - 1)
-    return float(store.ambient_c[slot]), float(store.drawn_kw[slot])
 
 
 def _at(series: Series, time: Instant) -> float:

@@ -65,8 +65,8 @@ def replay(
         # Or stage one would take all of the past for the devices' load, and add the forecast to it.
         other_kw = metered_kw if scenario.is_building and scenario.base_load else {}
         store.commit(Changes(jobs=running, load_kw=metered_kw, other_kw=other_kw))
-        twins = SimulatedDevices(scenario, clock) if scenario.is_building or past else None
-        site, dependencies = _site(scenario, jobs), _dependencies(scenario, clock, jobs, twins)
+        simulated = SimulatedDevices(scenario, clock) if scenario.is_building or past else None
+        site, dependencies = _site(scenario, jobs), _dependencies(scenario, clock, jobs, simulated)
         site = replace(site, preferences=site.preferences.model_copy(update={"risk_budget": risk_budget}))
         if past:
             store.commit(_history(past, scenario.start))
@@ -80,26 +80,26 @@ def replay(
                 solver=replace(dependencies.solver, every_s=HOUR),
             )
         controller = Controller(site, store, dependencies)
-        while len(placements) < len(jobs) or (twins and clock.now() < scenario.grid.end):
+        while len(placements) < len(jobs) or (simulated and clock.now() < scenario.grid.end):
             due = [coming.popleft() for _ in range(sum(job.created_at <= clock.now() for job in coming))]
             if due:
                 controller.command_queue.submit(Schedule(tuple(due)))
-            if twins:
-                twins.move_cars(controller.command_queue)
+            if simulated:
+                simulated.move_cars(controller.command_queue)
             controller.tick()
             placements |= _load_due_drums(controller, scenario.grid)
-            if twins:
-                twins.note_slot()
+            if simulated:
+                simulated.note_slot()
             tick(min((clock.now() - scenario.start) / (scenario.end - scenario.start), 1.0))
             idle = (
                 coming
-                and not twins
+                and not simulated
                 and not any(job.state in OPEN for job in controller.command_queue.snapshot.jobs)
             )
             clock.advance(min(coming[0].created_at - clock.now(), DAY) if idle else scenario.grid.slot_s)
         trouble = controller.scheduler.trouble
     return replace(
-        as_plan(problem, placements, twins.setpoints() if twins else None),
+        as_plan(problem, placements, simulated.setpoints() if simulated else None),
         status="fallback" if trouble else "feasible",
         solver_trouble=trouble,
     )
@@ -131,12 +131,12 @@ def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: 
 
 
 def _dependencies(
-    scenario: Scenario, clock: ManualClock, jobs: list[Job], twins: SimulatedDevices | None
+    scenario: Scenario, clock: ManualClock, jobs: list[Job], simulated: SimulatedDevices | None
 ) -> Dependencies:
     zone, wiring = scenario.timezone, Wiring(driver="pulse", relay_pin=17)
     wirings = {machine: wiring for job in jobs for machine in job.choices}
     other_kw = Series.regular(scenario.start, scenario.grid.slot_s, scenario.fixed_kw())
-    if twins:  # The panels are a device then.
+    if simulated:  # The panels are a device then.
         other_kw = scenario.series("base_load")
 
     class ScenarioMeter(Meter):
@@ -155,7 +155,7 @@ def _dependencies(
         Solver(_planner, _EFFORT, every_s=30 * MINUTE if len(wirings) > _SMALL_ROOM else None),
         meter=ScenarioMeter() if scenario.base_load or scenario.pv else Meter(),
     )
-    if not twins:
+    if not simulated:
         return dependencies
     names: dict[str, SeriesName] = {
         "load": "base_load",
@@ -166,7 +166,9 @@ def _dependencies(
     }
     forecasts = {name: scenario.series(key) for name, key in names.items()}
     solver = replace(dependencies.solver, every_s=_BUILDING_EVERY_S)
-    return replace(dependencies, solver=solver, plant=twins.plant, devices=twins.devices, forecasts=forecasts)
+    return replace(
+        dependencies, solver=solver, plant=simulated.plant, devices=simulated.devices, forecasts=forecasts
+    )
 
 
 def _site(scenario: Scenario, jobs: list[Job]) -> Site:

@@ -1,25 +1,23 @@
 """What must hold between the parts of a scenario, and the limits on its size."""
 
 import graphlib
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edge.domain.program import LONGEST_MINUTES
 from edge.domain.time import DAY, MINUTE, iso
-from edge.planning.building import PV
+from edge.planning.assets.ev import ScenarioEv
+from edge.planning.assets.pv import PV
+from edge.planning.assets.registry import KINDS, kind_of
+from edge.scenario.model import MOST_JOBS, UncheckedScenario
 
-if TYPE_CHECKING:
-    from edge.scenario import Scenario
-
-MOST_JOBS = 5000
 MOST_DAYS = 62
 LONGEST_WINDOW_DAYS = 7
 MOST_CELLS = 10_000_000
 MOST_ASSET_CELLS = 100_000
 
 
-def check(scenario: "Scenario") -> None:
+def check(scenario: UncheckedScenario) -> None:
     scenario.tariff.check_currency(scenario.currency)
     _check_span(scenario)
     _check_series(scenario)
@@ -29,7 +27,7 @@ def check(scenario: "Scenario") -> None:
     _check_assets(scenario)
 
 
-def _check_span(scenario: "Scenario") -> None:
+def _check_span(scenario: UncheckedScenario) -> None:
     if scenario.end - scenario.start > MOST_DAYS * DAY:
         raise ValueError(f"end: the span is longer than the limit of {MOST_DAYS} days")
     if scenario.grid.slots < 1:
@@ -42,7 +40,7 @@ def _check_span(scenario: "Scenario") -> None:
             raise ValueError(f"programs.{name}: a phase fits no whole number of slots within its bounds")
 
 
-def _check_series(scenario: "Scenario") -> None:
+def _check_series(scenario: UncheckedScenario) -> None:
     for name in ("prices", "co2", "base_load", "pv", "outdoor_c", "space_heating", "hot_water"):
         if (values := getattr(scenario, name)) is not None:
             missing = scenario.grid.times()[np.isnan(values.series.at(scenario.grid.times()))]
@@ -55,7 +53,7 @@ def _check_series(scenario: "Scenario") -> None:
         raise ValueError("metered: begins more than 400 days before the scenario's start")
 
 
-def _check_jobs(scenario: "Scenario") -> None:
+def _check_jobs(scenario: UncheckedScenario) -> None:
     if sum(job.runs for job in scenario.jobs) > MOST_JOBS:
         raise ValueError(f"jobs: has more than the limit of {MOST_JOBS} runs")
     ids, seen = {job.id for job in scenario.jobs}, set[str]()
@@ -79,7 +77,7 @@ def _check_jobs(scenario: "Scenario") -> None:
         seen |= names
 
 
-def _check_size(scenario: "Scenario") -> None:
+def _check_size(scenario: UncheckedScenario) -> None:
     slot_s, cells = scenario.grid.slot_s, 0
     for job in scenario.jobs:
         window_s = 0 if job.started else max(job.deadline - max(job.earliest or 0, scenario.start), 0)
@@ -94,22 +92,24 @@ def _check_size(scenario: "Scenario") -> None:
         )
 
 
-def _check_assets(scenario: "Scenario") -> None:
-    kinds = scenario.batteries, scenario.evs, scenario.heat_pumps, scenario.chps, scenario.boilers
-    ids = [one.id for kind in kinds for one in kind] + [PV, *scenario.heat_stores]
+def _check_assets(scenario: UncheckedScenario) -> None:
+    ids = [name for name, _ in scenario.assets()] + [PV]
+    kinds = [kind_of(entry) for _, entry in scenario.assets()]
     if twice := [name for name in ids if ids.count(name) > 1]:
         raise ValueError(f"the id {twice[0]!r} is used for two of the building's assets")
-    if scenario.has_heat and not scenario.district_heating:
+    if any(kind.uses_heat_network for kind in kinds) and not scenario.district_heating:
         raise ValueError("district_heating: is missing; it gives the heat that nothing else does")
-    if (scenario.heat_pumps or scenario.indoors) and not scenario.outdoor_c:
-        raise ValueError("outdoor_c: is missing; heat_pumps and indoors need it")
-    if (cells := (len(ids) - len(scenario.evs) - 1) * scenario.grid.slots) > MOST_ASSET_CELLS:
+    if any(kind.needs_outdoor_c for kind in kinds) and not scenario.outdoor_c:
+        keys = [kind.scenario.key for kind in KINDS if kind.scenario and kind.needs_outdoor_c]
+        raise ValueError(f"outdoor_c: is missing; {' and '.join(keys)} need it")
+    # A car has variables only while it stays, so cars are not counted.
+    if (cells := (len(kinds) - len(scenario.of_type(ScenarioEv))) * scenario.grid.slots) > MOST_ASSET_CELLS:
         raise ValueError(
             f"the assets times the slots come to {cells:,}, past the limit of {MOST_ASSET_CELLS:,}"
         )
 
 
-def _check_order(scenario: "Scenario") -> None:
+def _check_order(scenario: UncheckedScenario) -> None:
     try:
         graphlib.TopologicalSorter({job.id: job.after for job in scenario.jobs}).prepare()
     except graphlib.CycleError as error:

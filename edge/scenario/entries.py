@@ -1,21 +1,14 @@
-"""The series, jobs and assets that a scenario file lists."""
+"""The series and jobs that a scenario file lists. Each kind of asset describes its own entries."""
 
 from functools import cached_property
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from edge.domain.fields import Celsius, Efficiency, Kw, Kwh, Minutes, Model, Money, Time
+from edge.domain.fields import Minutes, Model, Money, Time
 from edge.domain.series import Series
-from edge.domain.time import MINUTE, Grid
-from edge.planning.assets.battery import Battery
-from edge.planning.assets.boiler import Boiler
-from edge.planning.assets.chp import Chp
-from edge.planning.assets.ev import Car, Charger
-from edge.planning.assets.heat_pump import HeatPump
-from edge.planning.assets.heat_store import Indoors, Tank
-
-Name = Annotated[str, Field(min_length=1, max_length=100)]
+from edge.domain.time import MINUTE
+from edge.planning.assets.kind import Name
 
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -51,63 +44,3 @@ class ScenarioJob(Model):
         if self.started is not None and (len(self.machine) > 1 or self.runs > 1):
             raise ValueError("a job that has started is one run on one machine")
         return self
-
-
-class ScenarioBattery(Battery):
-    id: Name
-    initial_kwh: Kwh
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if not self.min_kwh <= self.initial_kwh <= self.capacity_kwh:
-            raise ValueError("initial_kwh must lie from min_kwh to capacity_kwh")
-        return self
-
-    @property
-    def end_kwh(self) -> float:
-        return self.initial_kwh if self.final_kwh is None else self.final_kwh
-
-
-class ScenarioEv(Charger):
-    id: Name
-    capacity_kwh: Kwh
-    initial_kwh: Kwh
-    target_kwh: Kwh
-    efficiency: Efficiency = 0.9
-    arrival: Time
-    departure: Time
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.initial_kwh > self.capacity_kwh:
-            raise ValueError("initial_kwh is above capacity_kwh")
-        if self.departure <= self.arrival:
-            raise ValueError("departure must be later than arrival")
-        return self
-
-    def car(self, grid: Grid) -> Car:
-        wanted_kwh, room_kwh = (
-            max(kwh - self.initial_kwh, 0) / self.efficiency for kwh in (self.target_kwh, self.capacity_kwh)
-        )
-        return Car(self.id, self, grid, self.arrival, self.departure, wanted_kwh, room_kwh)
-
-
-class ScenarioHeatPump(HeatPump):
-    id: Name
-
-
-class ScenarioChp(Chp):
-    id: Name
-    initial_kw: Kw = 0
-
-
-class ScenarioBoiler(Boiler):
-    id: Name
-
-
-class ScenarioTank(Tank):
-    initial_c: Celsius
-
-
-class ScenarioIndoors(Indoors):
-    initial_c: Celsius

@@ -12,6 +12,7 @@ from edge.control.snapshot import Snapshot
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.time import HOUR, SLOT, Floats, Grid
+from edge.planning.assets.battery import Battery
 from edge.planning.building import PV
 from edge.reports.html import draw
 from edge.reports.html.figures import over_time
@@ -66,9 +67,11 @@ def power_picture(snapshot: Snapshot) -> Picture | None:
     if defended_kw:
         chart.steps("line defended", np.array([now, grid.end]), np.array([defended_kw]))
     nodes = _nodes(snapshot, building)
+    sources = (PANELS, GENERATOR, "Grid", BATTERY)
+    loads = dict.fromkeys(label for label in (CARS, HEAT, LAUNDRY, OTHER, *nodes) if label not in sources)
     return Picture(
-        [nodes[label] for label in (PANELS, GENERATOR, "Grid", BATTERY) if label in nodes],
-        [nodes[label] for label in (CARS, HEAT, LAUNDRY, OTHER) if label in nodes],
+        [nodes[label] for label in sources if label in nodes],
+        [nodes[label] for label in loads if label in nodes],
         draw(over_time(chart, snapshot.site.zone), "The power flows over the past and planned hours"),
         {label: COLOURS[label] for label in flows},
         defended_kw,
@@ -76,8 +79,11 @@ def power_picture(snapshot: Snapshot) -> Picture | None:
 
 
 def _devices(plant: Plant) -> dict[str, list[str]]:
-    kinds = {HEAT: plant.heat_pumps, CARS: plant.chargers, BATTERY: plant.batteries, GENERATOR: plant.chps}
-    return {label: list(ids) for label, ids in kinds.items() if ids} | ({PANELS: [PV]} if plant.pv else {})
+    devices: dict[str, list[str]] = {}
+    for kind, name in plant.by_kind():
+        if kind.legend:
+            devices.setdefault(kind.legend.label, []).append(name)
+    return devices
 
 
 def _by_label(
@@ -116,12 +122,12 @@ def _planned(snapshot: Snapshot, plant: Plant, grid: Grid) -> dict[str, Floats]:
 
 def _nodes(snapshot: Snapshot, building: PlantState) -> dict[str, Node]:
     plant, readings, meter_kw = building.plant, building.readings, snapshot.totals.meter_kw
-    devices_kw = {name: plant.sign(name) * one["kw"] for name, one in readings.items()}
+    devices_kw = {name: plant.assets[name].meter_sign * one["kw"] for name, one in readings.items()}
     flows = _by_label(plant, devices_kw, float(_laundry_kw(snapshot, Grid(snapshot.now, 1, 1))[0]), 0.0)
     own_kw = sum(flows.values())
     known: dict[str, float | None] = {**flows, OTHER: None if meter_kw is None else meter_kw - own_kw}
     notes = {OTHER: "no meter" if meter_kw is None else ""}
-    if heard := {name: one.capacity_kwh for name, one in plant.batteries.items() if name in readings}:
+    if heard := {name: one.capacity_kwh for name, one in plant.of_type(Battery).items() if name in readings}:
         percent = np.average([readings[name]["percent"] for name in heard], weights=list(heard.values()))
         notes[BATTERY] = f"{percent:.0f} % full"
     for label, names in _devices(plant).items():

@@ -5,7 +5,6 @@ from typing import Any
 from edge.control.api_json import job_json
 from edge.control.snapshot import Snapshot
 from edge.domain.time import iso
-from edge.planning.building import PV
 from edge.web.charging import ChargerView, chargers
 
 
@@ -48,19 +47,8 @@ def charger_json(view: ChargerView, snapshot: Snapshot) -> dict[str, Any]:
 def _devices_json(snapshot: Snapshot) -> list[dict[str, Any]]:
     if not (building := snapshot.situation.building):
         return []
-    plant = building.plant
-    kinds = {
-        "battery": list(plant.batteries),
-        "charger": list(plant.chargers),
-        "heat-pump": list(plant.heat_pumps),
-        "chp": list(plant.chps),
-        "boiler": list(plant.boilers),
-        "heat-store": list(plant.heat_stores),
-        "pv": [PV] if plant.pv else [],
-    }
     return [
-        {"id": name, "kind": kind}
+        {"id": name, "kind": kind.name}
         | {key: building.readings.get(name, {}).get(key) for key in ("kw", "percent")}
-        for kind, names in kinds.items()
-        for name in names
+        for kind, name in building.plant.by_kind()
     ]

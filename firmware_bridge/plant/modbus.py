@@ -10,7 +10,8 @@ from weakref import WeakValueDictionary
 from firmware_bridge.box import BoxError
 from firmware_bridge.modbus import NOT_CARRIED_OUT, Connection, Failure, full_address
 from firmware_bridge.plant.device import Refusal, WiredDevice
-from firmware_bridge.plant.settings import Reading, Registers
+from firmware_bridge.plant.driver import Driver, DriverContext
+from firmware_bridge.plant.registers import Reading, Registers
 
 if TYPE_CHECKING:
     from pymodbus.pdu import ModbusPDU
@@ -136,6 +137,18 @@ class ModbusDevice(WiredDevice):
             return
         if finite := {name: value for name, value in values.items() if math.isfinite(value)}:
             self._take(finite)
+
+
+class ModbusDriver(Registers, Driver):
+    @property
+    def serial_port(self) -> str | None:
+        return self.address if self.address.startswith("/") else None
+
+    def open(self, device_id: str, context: DriverContext) -> ModbusDevice:
+        return ModbusDevice(device_id, self, context.monotonic)
+
+
+DRIVER = ModbusDriver
 
 
 class _Line(Connection):

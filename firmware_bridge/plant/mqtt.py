@@ -4,9 +4,11 @@ import json
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+from firmware_bridge.box import BoxError
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Link, Message
 from firmware_bridge.meters.payloads import number, parsed
 from firmware_bridge.plant.device import WiredDevice
+from firmware_bridge.plant.driver import Driver, DriverContext
 
 
 class MqttDevice(WiredDevice):
@@ -41,6 +43,17 @@ class MqttDevice(WiredDevice):
             self._order_trouble = None
         else:
             self._order_trouble = "missed its last setpoint, since the broker was away"
+
+
+class MqttDriver(Driver):
+    """The default, for a device that names no driver. It has no keys."""
+
+    needs_broker = True
+
+    def open(self, device_id: str, context: DriverContext) -> MqttDevice:
+        if context.link is None:
+            raise BoxError(f"{device_id} needs a broker. Add an [mqtt] section, or give it `modbus`.")
+        return MqttDevice(device_id, context.link, context.site_id, context.now, context.monotonic)
 
 
 def _quantity(value: object) -> float | None:

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from edge.control.building.equipment import HeatDemand, Panels, Plant
+from edge.control.building.equipment import HeatDemand, Plant
 from edge.control.commands import Charge, ChargeNow
 from edge.domain.errors import Conflict
 from edge.domain.series import Series
@@ -14,6 +14,7 @@ from edge.planning.assets.chp import Chp
 from edge.planning.assets.district import District
 from edge.planning.assets.ev import Charger
 from edge.planning.assets.heat_store import Tank
+from edge.planning.assets.pv import Panels
 from edge.planning.month_ahead import Flexibility
 from edge.planning.planner import make_plan
 from edge.reports.html.flows import GENERATOR
@@ -35,7 +36,7 @@ def with_battery(now):
 
 def with_charger(now):
     (charger := SimulatedCharger(now, 4)).plug_in(30)
-    return {"plant": Plant(chargers={"c": Charger(max_kw=4)}), "devices": {"c": charger}}
+    return {"plant": Plant({"c": Charger(max_kw=4)}), "devices": {"c": charger}}
 
 
 def kw_at(rig, name, *times):
@@ -100,7 +101,7 @@ def test_a_car_gives_way_under_the_fuse_to_a_wash_that_cannot_wait(make):
 def test_a_battery_leaves_room_under_the_fuse_for_a_car_that_charges_by_itself(make):
     def building(now):
         battery, charger = with_battery(now), with_charger(now)
-        plant = replace(battery["plant"], chargers=charger["plant"].chargers)
+        plant = Plant(battery["plant"].assets | charger["plant"].chargers)
         return {"plant": plant, "devices": battery["devices"] | charger["devices"]}
 
     rig = make(site=site(fuse_kw=5), prices=hourly({8: 0.1, 11: 3}), building=building, solver=CBC)
@@ -109,7 +110,7 @@ def test_a_battery_leaves_room_under_the_fuse_for_a_car_that_charges_by_itself(m
 
 def test_a_wish_smaller_than_a_slot_at_the_least_current_is_met(make):
     def building(now):
-        return with_charger(now) | {"plant": Plant(chargers={"c": Charger(max_kw=4, min_kw=3)})}
+        return with_charger(now) | {"plant": Plant({"c": Charger(max_kw=4, min_kw=3)})}
 
     rig = make(prices=hourly({9: 0.1}), building=building, solver=CBC)
     rig.send(Charge(charger="c", departure=at("2026-01-15 13:00"), kwh=0.1))
@@ -120,7 +121,7 @@ def test_a_wish_smaller_than_a_slot_at_the_least_current_is_met(make):
 
 def test_panels_are_held_to_the_export_limit(make):
     def building(now):
-        plant = Plant(pv=Panels(max_kw=10, export_limit_kw=3))
+        plant = Plant({"pv": Panels(max_kw=10, export_limit_kw=3)})
         return {"plant": plant, "devices": {"pv": SimulatedPv(now, lambda _: 8.0)}}
 
     rig = make(building=building, solver=replace(CBC, every_s=5 * MINUTE))
@@ -188,8 +189,7 @@ def test_a_chp_ramps_up_for_the_dear_hour_and_its_heat_goes_into_the_tank(make):
         plant = Plant(
             district=District(price_per_kwh=0.5),
             heat_demand=HeatDemand(water_kw=1),
-            chps={"chp": chp},
-            heat_stores={"tank": Tank(litres=1000, max_kw=20)},
+            assets={"chp": chp, "tank": Tank(litres=1000, max_kw=20)},
         )
         tank = SimulatedHeatStore(now, 20, 62, 1.16, 0, lambda _: (20, 1))
         return {"plant": plant, "devices": {"chp": SimulatedBurner(now, 6), "tank": tank}}

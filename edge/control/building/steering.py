@@ -31,7 +31,7 @@ class Building:
         self._sampled: tuple[Instant, dict[str, float]] = 0, {}
         self._drawn: dict[str, list[Point]] = defaultdict(list)
         self._ordered: dict[str, tuple[Instant, float]] = {}
-        self._absurd: set[str] = set()
+        self._implausible: set[str] = set()
 
     def read(self, now: Instant) -> None:
         since, sampled = self._sampled
@@ -58,8 +58,8 @@ class Building:
         """What each device has drawn since the last call."""
         drawn = {name: Series.of(points) for name, points in self._drawn.items()}
         self._drawn.clear()
-        chp_kw = {name: one["kw"] for name, one in self.state.readings.items() if name in self._plant.chps}
-        self.state = replace(self.state, chp_kw=chp_kw)
+        start_kw = {name: one["kw"] for name, one in self.state.readings.items()}
+        self.state = replace(self.state, slot_start_kw=start_kw)
         charges = dict(self._room.orders.charges)
         for name, charging in charges.items():
             kwh = drawn.get(name, Series.of()).totals(np.array([charging.arrival, charging.departure]))[0]
@@ -107,12 +107,14 @@ class Building:
             elif kw is not None and (kw != ordered_kw or not 0 <= now - ordered_at < _RESEND_S):
                 device.order(kw, self._slots.time(self._slots.floor(now) + 1) - now + _OVERLAP_S)
                 self._ordered[name] = now, kw
-        signed = ((name, self._plant.sign(name), one["kw"]) for name, one in self._readings().items())
+        signed = (
+            (name, self._plant.assets[name].meter_sign, one["kw"]) for name, one in self._readings().items()
+        )
         self._sampled = now, {name: sign * kw for name, sign, kw in signed if sign}
 
     def faults(self) -> Iterator[str]:
         for name, device in self._devices.items():
-            if name in self._absurd:
+            if name in self._implausible:
                 yield f"{name}: its reading lacks a value or is out of bounds, so it is left out of the plan."
             elif name not in self.state.readings:
                 yield f"{name}: is silent, so it is left out of the plan. {device.fault or ''}".strip()
@@ -127,8 +129,10 @@ class Building:
 
     def _readings(self) -> dict[str, Mapping[str, float]]:
         heard = {name: reading for name, device in self._devices.items() if (reading := device.reading())}
-        self._absurd = {name for name, reading in heard.items() if not self._plant.believes(name, reading)}
-        return {name: reading for name, reading in heard.items() if name not in self._absurd}
+        self._implausible = {
+            name for name, reading in heard.items() if not self._plant.assets[name].is_plausible(reading)
+        }
+        return {name: reading for name, reading in heard.items() if name not in self._implausible}
 
     def _setpoint_kw(self, name: str, plan: Plan | None, now: Instant) -> float | None:
         steered = name in self.state.readings and (
@@ -139,7 +143,7 @@ class Building:
         slot = plan.grid.floor(now)
         kw = float(plan.setpoints[name][slot])
         if name != PV:
-            return abs(kw) if name in self._plant.chps else kw
+            return abs(kw) if self._plant.assets[name].meter_sign < 0 else kw
         # The plan says what to spill, and the inverter is told the most that it may give.
         return max(float(plan.pv_kw[slot]) - kw, 0.0) if kw > 1e-6 and plan.pv_kw is not None else None
 

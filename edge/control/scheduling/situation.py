@@ -19,6 +19,7 @@ from edge.domain.time import DAY, HOUR, SLOT, Floats, Grid, Instant, Ints, month
 from edge.forecast.month import defending, month_aware, with_headroom
 from edge.forecast.signals import estimate, weeks_before
 from edge.planning.assets.asset import Surroundings
+from edge.planning.assets.battery import Battery
 from edge.planning.building import PV
 from edge.planning.month_ahead import STEP_S, month_problem
 from edge.planning.problem import Placements, Plan, Problem
@@ -120,7 +121,7 @@ class Situation:
             else {}
         )
         problem = replace(problem, fixed_kw=problem.fixed_kw - around.pv_kw, wanted=wanted)
-        return self.building.furnish(problem, around, self.history.flows_kw)
+        return self.building.add_assets(problem, around, self.history.flows_kw)
 
     def surroundings(self, grid: Grid) -> Surroundings:
         assert self.building
@@ -155,7 +156,7 @@ class Situation:
         times, nothing = np.arange(grid.start, grid.end, SLOT), Series.of()
         earlier = weeks_before(self.load_kw, times)
         kw = np.nan_to_num(self.load_kw.at(earlier))
-        for name in plant.batteries:
+        for name in plant.of_type(Battery):
             kw -= np.nan_to_num(history.flows_kw.get(name, nothing).at(earlier))
         for name, sign, past in (
             ("load", 1, history.other_kw),

@@ -1,1 +1,1 @@
-"""One file for each kind of thing that draws power in the MILP."""
+"""What the planner steers besides jobs: one file for each kind of asset, listed in `registry.py`."""

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, Protocol, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
 
-from edge.domain.fields import Kw, Model
-from edge.domain.time import Floats, Grid
+from edge.domain.time import Floats, Grid, Instant
 from edge.planning.assets.builder import ModelBuilder
 
 Setpoints: TypeAlias = Mapping[str, Floats]
@@ -20,19 +18,6 @@ TOLERANCE = 1e-4
 
 class BrokenPlan(Exception):
     """The plan breaks a rule that never gives way."""
-
-
-class Rated(Model):
-    """A device that is off, or runs between `min_kw` and `max_kw`."""
-
-    max_kw: Kw
-    min_kw: Kw = 0
-
-    @model_validator(mode="after")
-    def _powers_agree(self) -> Self:
-        if self.min_kw > self.max_kw:
-            raise ValueError("min_kw is above max_kw")
-        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +65,10 @@ class Surroundings:
     pv_kw: Floats
     space_kw: Floats
     water_kw: Floats
+
+    def value_at(self, values: Floats, time: Instant) -> float:
+        """One of these forecasts at a time. Its last slot's value holds from then on."""
+        return float(values[min(self.grid.floor(time), self.grid.slots - 1)])
 
 
 class Asset(Protocol):

@@ -11,10 +11,9 @@ from pydantic import Field, model_validator
 
 from edge.domain.calendar import Calendar
 from edge.domain.fields import Efficiency, Fee, Kwh
-from edge.domain.time import DAY, Floats, Ints
+from edge.domain.time import DAY, HOUR, Floats, Ints, day_start
 from edge.planning.assets.asset import (
     TOLERANCE,
-    Rated,
     Spare,
     Surroundings,
     Use,
@@ -22,6 +21,18 @@ from edge.planning.assets.asset import (
     require_within,
 )
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import (
+    AssetKind,
+    DeviceState,
+    Legend,
+    Name,
+    Now,
+    Rated,
+    Reading,
+    ScenarioEntry,
+    Section,
+)
+from firmware_bridge.plant.simulated import SimulatedBattery
 
 
 class Battery(Rated):
@@ -38,6 +49,49 @@ class Battery(Rated):
         if max(self.min_kwh, self.final_kwh or 0) > self.capacity_kwh:
             raise ValueError("min_kwh and final_kwh cannot be above capacity_kwh")
         return self
+
+    @property
+    def end_kwh(self) -> float:
+        """The level at which a plan must leave it."""
+        return (self.min_kwh + self.capacity_kwh) / 2 if self.final_kwh is None else self.final_kwh
+
+    def is_plausible(self, reading: Reading) -> bool:
+        return super().is_plausible(reading) and 0 <= reading.get("percent", -1) <= 100.5
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "BatteryAsset":
+        today = state.drawn_kw.between(day_start(around.grid.start, around.zone), around.grid.start)
+        given_kwh = float(np.maximum(-today.values, 0) @ (today.ends - today.starts)) / HOUR / self.efficiency
+        kwh = min(state.reading["percent"], 100) / 100 * self.capacity_kwh
+        return BatteryAsset(name, self, around, kwh, self.end_kwh, state.end, given_kwh)
+
+
+class ScenarioBattery(Battery, ScenarioEntry):
+    id: Name
+    initial_kwh: Kwh
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if not self.min_kwh <= self.initial_kwh <= self.capacity_kwh:
+            raise ValueError("initial_kwh must lie from min_kwh to capacity_kwh")
+        return self
+
+    @property
+    def end_kwh(self) -> float:
+        return self.initial_kwh if self.final_kwh is None else self.final_kwh
+
+    def asset(self, name: str, around: Surroundings) -> "BatteryAsset":
+        return BatteryAsset(name, self, around, self.initial_kwh, self.end_kwh, around.grid.slots)
+
+    def simulated(self, now: Now, around: Surroundings) -> SimulatedBattery:
+        return SimulatedBattery(
+            now,
+            self.capacity_kwh,
+            self.initial_kwh,
+            self.max_kw,
+            self.efficiency,
+            0,
+            self.self_discharge_per_day,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,3 +252,16 @@ class BatteryAsset:
             allowance_kwh[day] += min(self._gain_kwh(kw), 0)
             held.append(kw)
         return np.array(held)
+
+
+LEGEND = Legend("Battery", "#3aa58f", order=40)
+KINDS = (
+    AssetKind(
+        "battery",
+        BatteryAsset,
+        site=Section("batteries", Battery, most=10),
+        scenario=Section("batteries", ScenarioBattery, most=20),
+        fit_order=60,
+        legend=LEGEND,
+    ),
+)

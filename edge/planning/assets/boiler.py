@@ -6,19 +6,43 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from edge.domain.fields import Efficiency, Fee, Kw, Model
+from edge.domain.fields import Efficiency, Fee
 from edge.domain.time import Floats, Grid
-from edge.planning.assets.asset import Spare, Use, require_within
+from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import (
+    AssetKind,
+    AssetSettings,
+    DeviceState,
+    Name,
+    Now,
+    ScenarioEntry,
+    Section,
+)
+from firmware_bridge.plant.simulated import SimulatedBurner
 
 
-class Boiler(Model):
+class Boiler(AssetSettings):
     """The price and the CO2 are for each kWh of fuel."""
 
-    max_kw: Kw
+    meter_sign = 0
+
     efficiency: Efficiency = 0.9
     fuel_per_kwh: Fee
     g_per_kwh: float = Field(default=0, ge=0, le=2000)
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "BoilerAsset":
+        return BoilerAsset(name, self, around.grid)
+
+
+class ScenarioBoiler(Boiler, ScenarioEntry):
+    id: Name
+
+    def asset(self, name: str, around: Surroundings) -> "BoilerAsset":
+        return BoilerAsset(name, self, around.grid)
+
+    def simulated(self, now: Now, around: Surroundings) -> SimulatedBurner:
+        return SimulatedBurner(now, self.max_kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,3 +77,15 @@ class BoilerAsset:
             boiler.fuel_per_kwh * fuel_kwh,
             boiler.g_per_kwh / 1000 * fuel_kwh,
         )
+
+
+KINDS = (
+    AssetKind(
+        "boiler",
+        BoilerAsset,
+        site=Section("boilers", Boiler, most=10),
+        scenario=Section("boilers", ScenarioBoiler, most=10),
+        fit_order=50,
+        uses_heat_network=True,
+    ),
+)

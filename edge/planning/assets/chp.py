@@ -8,12 +8,32 @@ from pydantic import Field
 
 from edge.domain.fields import Efficiency, Fee, Kw
 from edge.domain.time import Floats, Grid
-from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
+from edge.planning.assets.asset import (
+    TOLERANCE,
+    Spare,
+    Surroundings,
+    Use,
+    require_off_or_above,
+    require_within,
+)
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import (
+    AssetKind,
+    DeviceState,
+    Legend,
+    Name,
+    Now,
+    Rated,
+    ScenarioEntry,
+    Section,
+)
+from firmware_bridge.plant.simulated import SimulatedBurner
 
 
 class Chp(Rated):
     """Powers are electric. The price and the CO2 are for each kWh of fuel."""
+
+    meter_sign = -1
 
     ramp_kw_per_hour: Kw | None = Field(default=None, gt=0)
     electric_efficiency: Efficiency
@@ -21,6 +41,20 @@ class Chp(Rated):
     fuel_per_kwh: Fee
     g_per_kwh: float = Field(default=0, ge=0, le=2000)
     start_cost: Fee = 0
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "ChpAsset":
+        return ChpAsset(name, self, around.grid, state.slot_start_kw)
+
+
+class ScenarioChp(Chp, ScenarioEntry):
+    id: Name
+    initial_kw: Kw = 0
+
+    def asset(self, name: str, around: Surroundings) -> "ChpAsset":
+        return ChpAsset(name, self, around.grid, self.initial_kw)
+
+    def simulated(self, now: Now, around: Surroundings) -> SimulatedBurner:
+        return SimulatedBurner(now, self.max_kw, self.initial_kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,3 +147,18 @@ class ChpAsset:
     @property
     def _jump_kw(self) -> float:
         return max(self._ramp_kw, self.chp.min_kw)
+
+
+LEGEND = Legend("Generator", "#8c6d46", order=60)
+KINDS = (
+    AssetKind(
+        "chp",
+        ChpAsset,
+        site=Section("chps", Chp, most=10),
+        scenario=Section("chps", ScenarioChp, most=10),
+        fit_order=20,
+        legend=LEGEND,
+        uses_heat_network=True,
+        can_dump_heat=True,
+    ),
+)

@@ -3,19 +3,79 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
-from edge.domain.fields import Label
+from edge.domain.fields import Efficiency, Kwh, Label, Time
 from edge.domain.time import Floats, Grid, Instant
-from edge.planning.assets.asset import TOLERANCE, Rated, Spare, Use, require_off_or_above, require_within
+from edge.planning.assets.asset import (
+    TOLERANCE,
+    Spare,
+    Surroundings,
+    Use,
+    require_off_or_above,
+    require_within,
+)
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import (
+    AssetKind,
+    DeviceState,
+    Legend,
+    Name,
+    Now,
+    Rated,
+    Reading,
+    ScenarioEntry,
+    Section,
+)
+from firmware_bridge.plant.simulated import SimulatedCharger
 
 
 class Charger(Rated):
     """`min_kw` is its least current as a power: 6 A is 1.38 kW on one phase, and 4.14 kW on three."""
 
     name: Label | None = None
+
+    def is_plausible(self, reading: Reading) -> bool:
+        return super().is_plausible(reading) and "plugged" in reading
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "Car | None":
+        if not (charging := state.charging):
+            return None
+        left_kwh = (max(kwh - charging.given_kwh, 0) for kwh in (charging.kwh, charging.room_kwh))
+        return Car(name, self, around.grid, charging.arrival, charging.departure, *left_kwh)
+
+
+class ScenarioEv(Charger, ScenarioEntry):
+    id: Name
+    capacity_kwh: Kwh
+    initial_kwh: Kwh
+    target_kwh: Kwh
+    efficiency: Efficiency = 0.9
+    arrival: Time
+    departure: Time
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.initial_kwh > self.capacity_kwh:
+            raise ValueError("initial_kwh is above capacity_kwh")
+        if self.departure <= self.arrival:
+            raise ValueError("departure must be later than arrival")
+        return self
+
+    def car(self, grid: Grid) -> "Car":
+        wanted_kwh, room_kwh = (
+            max(kwh - self.initial_kwh, 0) / self.efficiency for kwh in (self.target_kwh, self.capacity_kwh)
+        )
+        return Car(self.id, self, grid, self.arrival, self.departure, wanted_kwh, room_kwh)
+
+    def asset(self, name: str, around: Surroundings) -> "Car":
+        return self.car(around.grid)
+
+    def simulated(self, now: Now, around: Surroundings) -> SimulatedCharger:
+        return SimulatedCharger(now, self.max_kw, self.min_kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,3 +153,16 @@ class Car:
     def _due_kwh(self) -> float:
         """As much of the target as the charger can reach."""
         return min(self.wanted_kwh, self.room_kwh, float(self._most_kw.sum()) * self.grid.slot_hours)
+
+
+LEGEND = Legend("Cars", "#a88bd0", order=30)
+KINDS = (
+    AssetKind(
+        "charger",
+        Car,
+        site=Section("chargers", Charger, most=50),
+        scenario=Section("evs", ScenarioEv, most=500),
+        fit_order=30,
+        legend=LEGEND,
+    ),
+)

@@ -2,21 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from pydantic import Field
 
-from edge.domain.fields import Celsius, Kw, Model
+from edge.domain.fields import Celsius
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import (
+    AssetKind,
+    AssetSettings,
+    DeviceState,
+    Legend,
+    Name,
+    Now,
+    ScenarioEntry,
+    Section,
+)
+from firmware_bridge.plant.simulated import SimulatedHeatPump
 
 
-class HeatPump(Model):
+class HeatPump(AssetSettings):
     """`cop` is k0, k1 and k2 of the lift from source to supply. The default is Staffell et al. 2012's fit."""
 
-    max_kw: Kw
     cop: tuple[float, float, float] = (6.81, -0.121, 0.00063)
     water_supply_c: Celsius = 55
     heating_curve: tuple[tuple[Celsius, Celsius], ...] = Field(
@@ -33,6 +43,19 @@ class HeatPump(Model):
         space_share = np.divide(around.space_kw, demand_kw, out=np.zeros(len(demand_kw)), where=demand_kw > 0)
         space_cop = cop(np.interp(around.outdoor_c, outdoor_c, supply_c))
         return np.asarray(space_share * space_cop + (1 - space_share) * cop(self.water_supply_c))
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "HeatPumpAsset":
+        return HeatPumpAsset(name, self, around)
+
+
+class ScenarioHeatPump(HeatPump, ScenarioEntry):
+    id: Name
+
+    def asset(self, name: str, around: Surroundings) -> "HeatPumpAsset":
+        return HeatPumpAsset(name, self, around)
+
+    def simulated(self, now: Now, around: Surroundings) -> SimulatedHeatPump:
+        return SimulatedHeatPump(now, self.max_kw, lambda _: 0.0, partial(around.value_at, around.outdoor_c))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,3 +87,18 @@ class HeatPumpAsset:
     @cached_property
     def _cop(self) -> Floats:
         return self.pump.weighted_cop(self.around)
+
+
+LEGEND = Legend("Heat pump", "#d9785f", order=10)
+KINDS = (
+    AssetKind(
+        "heat-pump",
+        HeatPumpAsset,
+        site=Section("heat_pumps", HeatPump, most=10),
+        scenario=Section("heat_pumps", ScenarioHeatPump, most=20),
+        fit_order=40,
+        legend=LEGEND,
+        uses_heat_network=True,
+        needs_outdoor_c=True,
+    ),
+)

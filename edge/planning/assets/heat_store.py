@@ -12,18 +12,31 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from edge.domain.fields import Celsius, Kw, Model
+from edge.domain.fields import Celsius
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import (
+    AssetKind,
+    AssetSettings,
+    DeviceState,
+    Now,
+    Reading,
+    ScenarioEntry,
+    Section,
+)
+from firmware_bridge.plant.simulated import SimulatedHeatStore
+
+TANK, INDOORS = "tank", "indoors"
 
 _WATER_KWH_PER_LITRE_DEGREE = 0.00116
 _AROUND_TANK_C = 20.0
 _TOLERANCE_C = 1e-3
 
 
-class _Band(Model):
-    max_kw: Kw
+class _Band(AssetSettings):
+    meter_sign = 0
+
     min_c: Celsius
     max_c: Celsius
 
@@ -32,6 +45,20 @@ class _Band(Model):
         if self.min_c > self.max_c:
             raise ValueError("min_c is above max_c")
         return self
+
+    @property
+    def final_c(self) -> float:
+        """The temperature at which a plan must leave it."""
+        return (self.min_c + self.max_c) / 2
+
+    def store(self, name: str, around: Surroundings, celsius: float, end: int) -> "HeatStore":
+        raise NotImplementedError
+
+    def is_plausible(self, reading: Reading) -> bool:
+        return super().is_plausible(reading) and 0 < reading.get("celsius", 0) < 120
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "HeatStore":
+        return self.store(name, around, state.reading["celsius"], state.end)
 
 
 class Tank(_Band):
@@ -42,7 +69,7 @@ class Tank(_Band):
     min_c: Celsius = 60
     max_c: Celsius = 80
 
-    def asset(self, name: str, around: Surroundings, celsius: float, final_c: float, end: int) -> "HeatStore":
+    def store(self, name: str, around: Surroundings, celsius: float, end: int) -> "HeatStore":
         kwh_per_degree, ambient_c = (
             self.litres * _WATER_KWH_PER_LITRE_DEGREE,
             np.full(around.grid.slots, _AROUND_TANK_C),
@@ -57,7 +84,7 @@ class Tank(_Band):
             around.water_kw,
             around.water_kw,
             celsius,
-            final_c,
+            self.final_c,
             end,
         )
 
@@ -70,7 +97,7 @@ class Indoors(_Band):
     min_c: Celsius = 20
     max_c: Celsius = 23
 
-    def asset(self, name: str, around: Surroundings, celsius: float, final_c: float, end: int) -> "HeatStore":
+    def store(self, name: str, around: Surroundings, celsius: float, end: int) -> "HeatStore":
         drawn_kw = np.zeros(around.grid.slots)
         return HeatStore(
             name,
@@ -82,9 +109,43 @@ class Indoors(_Band):
             drawn_kw,
             around.space_kw,
             celsius,
-            final_c,
+            self.final_c,
             end,
         )
+
+
+class _ScenarioStore(_Band, ScenarioEntry):
+    """In a scenario, a store starts at its `final_c`."""
+
+    def asset(self, name: str, around: Surroundings) -> "HeatStore":
+        return self.store(name, around, self.final_c, around.grid.slots)
+
+    def simulated(self, now: Now, around: Surroundings) -> SimulatedHeatStore:
+        store = self.asset("simulated", around)
+        return SimulatedHeatStore(
+            now,
+            self.max_kw,
+            self.final_c,
+            store.kwh_per_degree,
+            store.loss_kw_per_degree,
+            lambda time: (around.value_at(store.ambient_c, time), around.value_at(store.drawn_kw, time)),
+        )
+
+
+class ScenarioTank(Tank, _ScenarioStore):
+    initial_c: Celsius
+
+    @property
+    def final_c(self) -> float:
+        return self.initial_c
+
+
+class ScenarioIndoors(Indoors, _ScenarioStore):
+    initial_c: Celsius
+
+    @property
+    def final_c(self) -> float:
+        return self.initial_c
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,3 +235,24 @@ class HeatStore:
         for step_c in (self._c_per_kw * kw + self._drift_c).tolist():
             levels.append(celsius := self._kept * celsius + step_c)
         return np.array(levels)
+
+
+KINDS = (
+    AssetKind(
+        "heat-store",
+        HeatStore,
+        site=Section(TANK, Tank),
+        scenario=Section(TANK, ScenarioTank),
+        fit_order=10,
+        uses_heat_network=True,
+    ),
+    AssetKind(
+        "heat-store",
+        HeatStore,
+        site=Section(INDOORS, Indoors),
+        scenario=Section(INDOORS, ScenarioIndoors),
+        fit_order=10,
+        uses_heat_network=True,
+        needs_outdoor_c=True,
+    ),
+)

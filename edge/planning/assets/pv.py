@@ -5,9 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.domain.fields import Kw
 from edge.domain.time import Floats
-from edge.planning.assets.asset import Spare, Use, require_within
+from edge.planning.assets.asset import Spare, Surroundings, Use, require_within
 from edge.planning.assets.builder import ModelBuilder
+from edge.planning.assets.kind import AssetKind, AssetSettings, DeviceState, Legend, Section
+
+PV = "pv"
+
+
+class Panels(AssetSettings):
+    meter_sign = -1
+
+    export_limit_kw: Kw | None = None
+    curtail: bool = False
+
+    def live_asset(self, name: str, around: Surroundings, state: DeviceState) -> "Curtailment | None":
+        curtails = self.curtail or self.export_limit_kw is not None
+        return Curtailment(name, around.pv_kw, self.export_limit_kw) if curtails else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +49,16 @@ class Curtailment:
     def use(self, setpoints: Floats) -> Use:
         require_within(self.id, "power", setpoints, *self.bounds_kw())
         return Use(setpoints)
+
+
+LEGEND = Legend("Panels", "#f0bd3c", order=50)
+KINDS = (
+    AssetKind(
+        "pv",
+        Curtailment,
+        site=Section(PV, Panels),
+        scenario=None,  # A scenario gives the panels' output as a series.
+        fit_order=70,
+        legend=LEGEND,
+    ),
+)

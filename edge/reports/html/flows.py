@@ -7,30 +7,23 @@ import numpy as np
 
 from edge.domain.series import Series
 from edge.domain.time import HOUR, Floats, Grid, Ints
-from edge.planning.assets.battery import BatteryAsset
-from edge.planning.assets.chp import ChpAsset
-from edge.planning.assets.ev import Car
-from edge.planning.assets.heat_pump import HeatPumpAsset
-from edge.planning.building import PV
+from edge.planning.assets import battery, chp, ev, heat_pump, pv
+from edge.planning.assets.kind import Legend
+from edge.planning.assets.registry import KINDS, kind_of
 from edge.planning.problem import Plan, Problem
 from edge.reports.html.charts import Chart, value_chart
 
 # By label, in the order of the stack. Power is positive when drawn, and together they are the meter's.
 Flows: TypeAlias = Mapping[str, Floats]
 
-OTHER, HEAT, LAUNDRY, CARS, BATTERY, PANELS = "Other", "Heat pump", "Laundry", "Cars", "Battery", "Panels"
-GENERATOR = "Generator"
-COLOURS = {
-    OTHER: "#b4bfbd",
-    HEAT: "#d9785f",
-    LAUNDRY: "#254f8f",
-    CARS: "#a88bd0",
-    BATTERY: "#3aa58f",
-    PANELS: "#f0bd3c",
-    GENERATOR: "#8c6d46",
-}
+OTHER, LAUNDRY = "Other", "Laundry"
+HEAT, CARS, BATTERY, PANELS, GENERATOR = (
+    one.label for one in (heat_pump.LEGEND, ev.LEGEND, battery.LEGEND, pv.LEGEND, chp.LEGEND)
+)
+_LEGENDS = [Legend(OTHER, "#b4bfbd", order=0), Legend(LAUNDRY, "#254f8f", order=20)]
+_LEGENDS += [kind.legend for kind in KINDS if kind.legend]
+COLOURS = {one.label: one.colour for one in sorted(_LEGENDS, key=lambda one: one.order)}
 _DEVICE_COLOURS = ("#3aa58f", "#a88bd0", "#d9785f", "#6fb1de", "#8c6d46")
-_KINDS = {HeatPumpAsset: HEAT, Car: CARS, BatteryAsset: BATTERY, ChpAsset: GENERATOR}
 
 
 def is_building(problem: Problem, plan: Plan) -> bool:
@@ -48,7 +41,7 @@ def flows_of(problem: Problem, plan: Plan) -> Flows:
         PANELS: -pv_kw,
     }
     for asset in problem.assets:
-        label = PANELS if asset.id == PV else _KINDS.get(type(asset), asset.id)
+        label = legend.label if (legend := kind_of(asset).legend) else asset.id
         flows[label] = flows.get(label, nothing) + uses[asset.id].power_kw
     for rank, name in enumerate(sorted(measured, key=lambda name: -np.abs(measured[name]).sum())):
         label = name if rank < len(_DEVICE_COLOURS) - 1 else "More devices"

@@ -14,6 +14,7 @@ from edge.domain.examples import WASHES
 from edge.domain.tariff import PeakCharge
 from edge.domain.time import DAY, HOUR, Floats, day_start, iso, local
 from edge.feeds.building import read_building
+from edge.planning.assets.ev import ScenarioEv
 from edge.planning.comparison import unplanned
 from edge.planning.month_ahead import Flexibility
 from edge.scenario import Scenario
@@ -87,7 +88,7 @@ def day(whole: Scenario, number: int) -> Scenario:
         end=end,
         slot_minutes=5,
         jobs=tuple(job for job in whole.jobs if start < job.deadline <= end),
-        evs=tuple(ev for ev in whole.evs if start < ev.departure <= end),
+        evs=tuple(ev for ev in whole.of_type(ScenarioEv) if start < ev.departure <= end),
     )
 
 

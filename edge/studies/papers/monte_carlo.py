@@ -7,6 +7,10 @@ import numpy as np
 from edge.domain.calendar import Flags
 from edge.domain.time import HOUR, Floats
 from edge.planning.assets.asset import Setpoints
+from edge.planning.assets.battery import ScenarioBattery
+from edge.planning.assets.boiler import ScenarioBoiler
+from edge.planning.assets.chp import ScenarioChp
+from edge.planning.assets.heat_store import INDOORS, TANK
 from edge.planning.problem import Robustness
 from edge.scenario import Scenario
 
@@ -57,7 +61,12 @@ def drawn(day: Scenario, setpoints: Setpoints, promise: Robustness) -> Draws:
 
 def _costs(day: Scenario, setpoints: Setpoints, load: Floats | float, pv: Floats | float) -> Floats:
     """Equation (23) for the community's hourly day, with load and PV so many times their forecasts."""
-    (battery,), (chp,), (boiler,), (peak,) = day.batteries, day.chps, day.boilers, day.tariff.peaks
+    (battery,), (chp,), (boiler,) = (
+        day.of_type(ScenarioBattery),
+        day.of_type(ScenarioChp),
+        day.of_type(ScenarioBoiler),
+    )
+    (peak,) = day.tariff.peaks
     district, edges = day.district_heating, np.arange(day.start, day.end + 1, HOUR)
     assert district and district.sell_per_kwh and peak.fee_per_kw
     spot = day.prices.series.totals(edges)
@@ -70,6 +79,6 @@ def _costs(day: Scenario, setpoints: Setpoints, load: Floats | float, pv: Floats
     chp_fuel_kw = -setpoints[chp.id] / chp.electric_efficiency
     fuel = chp.fuel_per_kwh * chp_fuel_kw + boiler.fuel_per_kwh * setpoints[boiler.id] / boiler.efficiency
     made_kw = chp.heat_efficiency * chp_fuel_kw + setpoints[boiler.id]
-    heat_kw = sum(setpoints[name] for name in day.heat_stores) - made_kw
+    heat_kw = sum(setpoints[name] for name in (TANK, INDOORS) if name in setpoints) - made_kw
     heat = heat_kw * np.where(heat_kw > 0, district.price_per_kwh, district.sell_per_kwh)
     return np.asarray(power + peak.fee_per_kw * bought_kw.max(axis=-1) + fuel.sum() + heat.sum())

@@ -5,7 +5,7 @@ from functools import partial
 
 from edge.domain.errors import BadInput
 from edge.domain.site import Preferences
-from edge.planning.building import INDOORS
+from edge.planning.assets.heat_store import INDOORS
 from edge.planning.comparison import unplanned
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem, Robustness

@@ -1,4 +1,4 @@
-"""How one device is reached."""
+"""A Modbus device's address and registers, as the site's file gives them."""
 
 import struct
 from collections.abc import Sequence
@@ -83,13 +83,3 @@ class Registers(Settings):
         if setpoint and timeout and 0 <= timeout.first - setpoint.first < setpoint.count:
             raise ValueError("the timeout and the setpoint cannot share a register")
         return self
-
-
-class DeviceSettings(Settings):
-    """Without `modbus`, the device speaks MQTT."""
-
-    modbus: Registers | None = None
-
-    @property
-    def needs_broker(self) -> bool:
-        return self.modbus is None

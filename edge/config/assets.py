@@ -1,0 +1,46 @@
+"""The sections of a site's file for the building's assets, made from the registry of their kinds."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from pydantic import Field, create_model
+
+from edge.domain.fields import Id, Model
+from edge.planning.assets.kind import AssetKind, AssetSettings
+from edge.planning.assets.registry import KINDS
+from firmware_bridge.plant import DeviceSettings
+
+
+class ConfiguredAsset(NamedTuple):
+    id: str
+    place: str  # Its path in the file, for error messages.
+    kind: AssetKind
+    settings: AssetSettings
+    device: DeviceSettings
+
+
+class _WithDevice(Model):
+    device: DeviceSettings = DeviceSettings()
+
+
+def with_asset_keys(base: type[Model]) -> Any:
+    """Adds a section for each kind of asset. It takes the kind's own keys, and `device`."""
+    fields: dict[str, Any] = {}
+    for section in (kind.site for kind in KINDS):
+        table: Any = create_model(f"{section.model.__name__}Settings", __base__=(section.model, _WithDevice))
+        many: Any = dict[Id, table], Field(default={}, max_length=section.most)
+        fields[section.key] = many if section.most else (table | None, None)
+    return create_model(base.__name__, __base__=base, __module__=base.__module__, **fields)
+
+
+def configured_assets(config: Model) -> Iterator[ConfiguredAsset]:
+    for kind in KINDS:
+        key, model = kind.site.key, kind.site.model
+        given = getattr(config, key)
+        tables = given if kind.site.most else {key: given} if given else {}
+        for name, table in tables.items():
+            # Settings are pickled for the planner's process, which a class made at run time cannot be.
+            settings = model.model_construct(**{field: getattr(table, field) for field in model.model_fields})
+            yield ConfiguredAsset(
+                name, f"{key}.{name}" if kind.site.most else key, kind, settings, table.device
+            )

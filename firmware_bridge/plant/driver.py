@@ -1,0 +1,34 @@
+"""What a way to reach a device provides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from firmware_bridge.box import Settings
+from firmware_bridge.broker import Link
+from firmware_bridge.plant.device import Device
+
+
+@dataclass(frozen=True)
+class DriverContext:
+    """What the service lends to every driver. `link` is None at a site with no broker."""
+
+    link: Link | None
+    site_id: str
+    now: Callable[[], int]
+    monotonic: Callable[[], float]
+
+
+class Driver(Settings):
+    """One way to reach a device. A subclass's fields are the keys of its table under `device`."""
+
+    needs_broker: ClassVar[bool] = False
+
+    @property
+    def serial_port(self) -> str | None:
+        """The port that it opens, so that the site's file can be checked for a second user of it."""
+        return None
+
+    def open(self, device_id: str, context: DriverContext) -> Device:
+        """Must return at once. A device that is not there shows as a `fault`."""
+        raise NotImplementedError

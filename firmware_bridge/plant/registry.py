@@ -1,0 +1,54 @@
+"""Every way to reach a device, and the `device` table that chooses one."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Self
+
+from pydantic import create_model, model_validator
+
+from firmware_bridge.box import Settings
+from firmware_bridge.broker import Link
+from firmware_bridge.plant.device import Device
+from firmware_bridge.plant.driver import Driver, DriverContext
+from firmware_bridge.plant.mqtt import MqttDriver
+
+# The modules of this package that have a `DRIVER`. A module's name is also its key under `device`.
+_MODULES = ("modbus",)
+
+
+def _with_driver_keys(base: type[Settings]) -> Any:
+    fields: dict[str, Any] = {
+        name: (import_module(f"{__package__}.{name}").DRIVER | None, None) for name in _MODULES
+    }
+    return create_model(base.__name__, __base__=base, __module__=__name__, **fields)
+
+
+@_with_driver_keys
+class DeviceSettings(Settings):
+    """Has a key for each driver. With none of them given, the device speaks MQTT."""
+
+    @property
+    def driver(self) -> Driver:
+        return next((driver for _, driver in self if driver), MqttDriver())
+
+    @property
+    def needs_broker(self) -> bool:
+        return self.driver.needs_broker
+
+    @model_validator(mode="after")
+    def _has_one_driver(self) -> Self:
+        if len(given := [key for key, driver in self if driver]) > 1:
+            raise ValueError(f"has {' and '.join(given)}; a device is reached in one way")
+        return self
+
+
+def open_device(
+    device_id: str,
+    settings: DeviceSettings,
+    link: Link | None,
+    site_id: str,
+    now: Callable[[], int],
+    monotonic: Callable[[], float],
+) -> Device:
+    """Returns at once. A device that is not there shows as a `fault`."""
+    return settings.driver.open(device_id, DriverContext(link, site_id, now, monotonic))
