@@ -45,7 +45,8 @@ class BySource(BaseModel):
     @classmethod
     def _is_registered(cls, source: object) -> object:
         if not isinstance(source, str) or source not in cls.variants:
-            raise ValueError(f"must be {' or '.join(map(repr, sorted(cls.variants)))}, not {source!r:.60}")
+            choices = " or ".join(", ".join(map(repr, sorted(cls.variants))).rsplit(", ", 1))
+            raise ValueError(f"must be {choices}, not {source!r:.60}")
         return source
 
 
