@@ -1,4 +1,4 @@
-"""One connection to an MQTT broker, which outlasts the broker's restarts and its users' faults."""
+"""One connection to an MQTT broker, which reconnects by itself and survives errors in its listeners."""
 
 import logging
 import ssl
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from firmware_bridge.box import BoxError, Settings
+from firmware_bridge.capabilities import BoxError
+from firmware_bridge.settings import Settings
 
 if TYPE_CHECKING:
     from paho.mqtt.client import MQTTMessage
@@ -55,7 +56,7 @@ class Broker(Settings):
 
 @dataclass(frozen=True)
 class Message:
-    """`retained` marks one that the broker kept from earlier, which is no news and no command."""
+    """`retained` marks one that the broker kept from earlier: neither a fresh reading nor a command."""
 
     topic: str
     payload: bytes
@@ -76,9 +77,9 @@ class Link:
         self._presence, self._matches = presence, paho.topic_matches_sub
         self._listeners: list[tuple[str, Callable[[Message], None]]] = []
         self._options: dict[str, SubscribeOptions] = {}
-        self._greeters: list[Callable[[], None]] = []
+        self._connect_callbacks: list[Callable[[], None]] = []
         self._up, self._closing = threading.Event(), False
-        self._announcing = threading.Lock()
+        self._presence_lock = threading.Lock()
         self.fault: str | None = self._describe("has not answered yet")
         self._client = client = paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
         client.on_connect, client.on_message = self._connected, self._heard
@@ -97,7 +98,7 @@ class Link:
                 ) from None
         if presence:
             client.will_set(presence, "false", qos=1, retain=True)
-            self.subscribe(presence, self._deny_absence)
+            self.subscribe(presence, self._correct_presence)
 
     @property
     def connected(self) -> bool:
@@ -110,7 +111,7 @@ class Link:
 
     def close(self) -> None:
         self._closing = True
-        self._announce()
+        self._publish_presence()
         self._client.disconnect()
         # Paho waits for its thread, which may be waiting for a silent host.
         stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
@@ -118,7 +119,7 @@ class Link:
         stopping.join(1)
 
     def subscribe(self, topic: str, listener: Callable[[Message], None], *, commands: bool = False) -> None:
-        """With `commands`, a message that was sent to be retained counts as retained also when it is new."""
+        """With `commands`, a message published with the retain flag counts as retained even when new."""
         from paho.mqtt.subscribeoptions import SubscribeOptions
 
         self._options[topic] = SubscribeOptions(retainAsPublished=commands)
@@ -126,9 +127,9 @@ class Link:
         if self.connected:
             self._client.subscribe(topic, options=self._options[topic])
 
-    def on_connect(self, greeter: Callable[[], None]) -> None:
+    def on_connect(self, callback: Callable[[], None]) -> None:
         """Called after each connection is made, so that retained state can be sent again."""
-        self._greeters.append(greeter)
+        self._connect_callbacks.append(callback)
 
     def publish(self, topic: str, payload: str, *, retain: bool = False) -> bool:
         """Whether it was sent. At most once: at a higher QoS, paho would send it again, however late."""
@@ -144,19 +145,19 @@ class Link:
         log.info("Connected to the broker at %s:%d", *self._address)
         for topic, options in self._options.copy().items():
             self._client.subscribe(topic, options=options)
-        for greeter in self._greeters:
-            _guarded(greeter)
-        self._announce()
+        for callback in self._connect_callbacks:
+            _guarded(callback)
+        self._publish_presence()
 
-    def _announce(self) -> None:
-        with self._announcing:
+    def _publish_presence(self) -> None:
+        with self._presence_lock:
             if self._presence:
                 self.publish(self._presence, "false" if self._closing else "true", retain=True)
 
-    def _deny_absence(self, message: Message) -> None:
-        """The will of a connection that broke silently comes after the next one is made."""
+    def _correct_presence(self, message: Message) -> None:
+        """The broker may publish an old connection's last will after we have reconnected. Overwrite it."""
         if message.payload == b"false" and not (message.retained or self._closing):
-            self._announce()
+            self._publish_presence()
 
     def _heard(self, _client: Any, _data: Any, heard: "MQTTMessage") -> None:
         try:
@@ -176,11 +177,11 @@ class Link:
     def _not_reached(self, *_: Any) -> None:
         self._report(f"cannot be reached ({sys.exception()})")
 
-    def _describe(self, trouble: str) -> str:
-        return f"The broker at {self._address[0]}:{self._address[1]} {trouble}."
+    def _describe(self, problem: str) -> str:
+        return f"The broker at {self._address[0]}:{self._address[1]} {problem}."
 
-    def _report(self, trouble: str) -> None:
-        if (fault := self._describe(trouble)) != self.fault:
+    def _report(self, problem: str) -> None:
+        if (fault := self._describe(problem)) != self.fault:
             log.warning("%s", fault)
         self.fault = fault
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import TYPE_CHECKING, Literal
 
 
 class Output(Enum):
@@ -57,3 +58,8 @@ DRIVERS = {
     "mains": Driver(Output.SUPPLY),
     "advise": Driver(Output.NONE),
 }
+
+if TYPE_CHECKING:
+    DriverName = str
+else:
+    DriverName = Literal[tuple(DRIVERS)]  # The error for an unknown driver then lists the known ones.

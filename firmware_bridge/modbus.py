@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from firmware_bridge.box import Box, BoxError, Delivery, Modbus, Wiring
+from firmware_bridge.box import BoxError, Delivery, Modbus, Wiring
 
 if TYPE_CHECKING:
     from pymodbus.pdu import ModbusPDU
@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 START_WITHIN_S = 5
 TIMEOUT_S = 1.0
 READ_EVERY_S = 0.25
-_LONGEST_REST_S = 3.0
-_URGENT_TRIES = 3  # After these, an "off" takes its turn with the reads.
+_LONGEST_BACKOFF_S = 3.0
+_URGENT_TRIES = 3  # After this many failures, an "off" no longer goes ahead of the reads.
 _QUICK_ANSWER_S = 0.25
 _READ_COIL, _READ_INPUT, _WRITE_COIL = 1, 2, 5
 NOT_CARRIED_OUT = (1, 2, 3)  # The exception codes for an illegal function, address and value.
@@ -34,20 +34,20 @@ class _Channel:
     machine: str
     wiring: Wiring
     board: Modbus
-    energised: bool = False  # or may be
-    start_by_s: float | None = None  # on the injected clock
+    energised: bool = False  # The coil is on, or may be.
+    start_by_s: float | None = None  # When a queued start expires, on the injected clock.
     off_at_s: float = math.inf
     read_at_s: float = 0.0
-    rest_until_s: float = 0.0
+    retry_at_s: float = 0.0
     failures: int = 0
     missed_offs: int = 0
-    answers: bool = False
+    is_online: bool = False
     running: bool | None = None
     delivery: Delivery = Delivery.GIVEN
-    trouble: str | None = None
+    fault: str | None = None
 
     @property
-    def owes_off(self) -> bool:
+    def off_is_pending(self) -> bool:
         return self.off_at_s < math.inf
 
     def drop_start(self) -> None:
@@ -56,19 +56,19 @@ class _Channel:
 
     def drop_hold(self) -> None:
         self.drop_start()
-        if self.energised and not self.owes_off:
+        if self.energised and not self.off_is_pending:
             self.off_at_s = 0.0
 
 
 class Failure(Exception):
-    """`refused` if the board answered that it did nothing."""
+    """A request failed. `refused` means that the board answered, and so certainly did nothing."""
 
-    def __init__(self, trouble: str, *, refused: bool = False) -> None:
-        super().__init__(trouble)
+    def __init__(self, fault: str, *, refused: bool = False) -> None:
+        super().__init__(fault)
         self.refused = refused
 
 
-class ModbusBox(Box):
+class ModbusBox:
     """Serves the machines that have `modbus`.
 
     `wake` is called, from any thread, when an input, a start's delivery or a board's presence changes.
@@ -83,7 +83,7 @@ class ModbusBox(Box):
         resume: Collection[str] = (),
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
-        super().__init__({machine: wiring for machine, wiring in wirings.items() if wiring.modbus})
+        self.wirings = {machine: wiring for machine, wiring in wirings.items() if wiring.modbus}
         self._monotonic = monotonic
         self._changed = threading.Condition()
         self._channels: dict[str, _Channel] = {}
@@ -107,9 +107,12 @@ class ModbusBox(Box):
     def running(self, machine: str) -> bool | None:
         return self._channels[machine].running
 
+    def can_start(self, machine: str) -> bool:
+        return self._channels[machine].board.coil is not None
+
     def reachable(self, machine: str) -> bool:
         channel = self._channels[machine]
-        return channel.board.coil is None or (channel.answers and not channel.missed_offs)
+        return channel.board.coil is None or (channel.is_online and not channel.missed_offs)
 
     def start(self, machine: str) -> None:
         channel = self._channels[machine]
@@ -130,13 +133,13 @@ class ModbusBox(Box):
     def release(self, machine: str) -> None:
         channel = self._channels[machine]
         with self._changed:
-            if channel.wiring.driver != "pulse" and (channel.energised or channel.start_by_s is not None):
+            if channel.wiring.policy.holds_line and (channel.energised or channel.start_by_s is not None):
                 channel.drop_hold()
                 self._changed.notify_all()
 
     def faults(self) -> list[str]:
         with self._changed:
-            return [_fault(channel) for channel in self._channels.values() if channel.trouble]
+            return [_fault(channel) for channel in self._channels.values() if channel.fault]
 
     def close(self) -> None:
         """Wait for pulses to end, and drop every signal but a held `hold-to-end`."""
@@ -146,7 +149,10 @@ class ModbusBox(Box):
         for bus in buses:
             bus.thread.join()
         stuck = [
-            channel for bus in buses for channel in bus.channels if channel.energised and channel.owes_off
+            channel
+            for bus in buses
+            for channel in bus.channels
+            if channel.energised and channel.off_is_pending
         ]
         if stuck:
             raise BoxError(" ".join(map(_fault, stuck)))
@@ -175,51 +181,51 @@ class _Bus:
             for channel in self.channels:
                 channel.drop_start()
                 channel.missed_offs = 0
-                if channel.wiring.driver == "hold-to-start":
+                if channel.wiring.policy.holds_line and not channel.wiring.policy.run_needs_line:
                     channel.drop_hold()
             self._changed.notify_all()
 
     def _work(self) -> None:
         while turn := self._await_turn():
             step, channel = turn
-            before = self._news()
+            before = self._observed()
             try:
                 if self._line.is_open:
                     step(channel)
                 else:
-                    self._line.open()  # That takes time, so the turn is chosen anew.
+                    self._line.open()  # Connecting takes time, so the next request is chosen again.
             except Failure as failure:
                 self._failed(channel, failure)
-            if self._news() != before:
+            if self._observed() != before:
                 try:
                     self._wake()
                 except Exception:  # This thread may still have a pulse to end.
                     log.exception("Cannot wake the controller")
         self._line.close()
 
-    def _news(self) -> list[object]:
-        return [(channel.running, channel.delivery, channel.answers) for channel in self.channels]
+    def _observed(self) -> list[object]:
+        return [(channel.running, channel.delivery, channel.is_online) for channel in self.channels]
 
     def _await_turn(self) -> tuple[Callable[[_Channel], None], _Channel] | None:
         with self._changed:
             while True:
                 now_s = time.monotonic()
                 urgent = [
-                    each for each in self.channels if each.owes_off and each.missed_offs < _URGENT_TRIES
+                    each for each in self.channels if each.off_is_pending and each.missed_offs < _URGENT_TRIES
                 ]
                 if self._finishing and not urgent:
                     return None
                 if due := [each for each in urgent if each.off_at_s <= now_s]:
                     return self._switch_off, min(due, key=lambda each: each.missed_offs)
                 free_s = min((each.off_at_s for each in urgent), default=math.inf) - now_s
-                # Nothing is begun that could make a pulse run long.
+                # Send no request whose answer could delay the end of a pulse.
                 if free_s > _QUICK_ANSWER_S and (starting := next(filter(_may_start, self.channels), None)):
                     return self._switch_on, starting
                 if free_s > 2 * TIMEOUT_S and not self._finishing:
-                    idle = min(self.channels, key=_visit_due_s)
-                    if _visit_due_s(idle) <= now_s:
+                    idle = min(self.channels, key=_next_request_s)
+                    if _next_request_s(idle) <= now_s:
                         return self._switch_off if idle.off_at_s <= now_s else self._read, idle
-                    free_s = min(free_s, _visit_due_s(idle) - now_s)
+                    free_s = min(free_s, _next_request_s(idle) - now_s)
                 self._changed.wait(free_s)
 
     def _switch_on(self, channel: _Channel) -> None:
@@ -228,7 +234,7 @@ class _Bus:
                 channel.drop_start()
                 return
             channel.start_by_s, channel.energised = None, True
-        delivery, is_pulse = Delivery.UNKNOWN, channel.wiring.driver == "pulse"
+        delivery, is_pulse = Delivery.UNKNOWN, channel.wiring.policy.pulses
         try:
             self._line.write(channel.board, on=True)
             delivery = Delivery.GIVEN
@@ -247,30 +253,30 @@ class _Bus:
         self._line.write(channel.board, on=False)
         with self._changed:
             channel.off_at_s, channel.energised = math.inf, False
-            channel.answers, channel.missed_offs = True, 0
+            channel.is_online, channel.missed_offs = True, 0
 
     def _read(self, channel: _Channel) -> None:
         channel.read_at_s = time.monotonic() + READ_EVERY_S
         running = self._line.read(channel.board)
         with self._changed:
-            channel.running, channel.answers, channel.failures, channel.trouble = running, True, 0, None
+            channel.running, channel.is_online, channel.failures, channel.fault = running, True, 0, None
 
     def _failed(self, channel: _Channel, failure: Failure) -> None:
         # A silent board is silent for all its machines, and must not cost a timeout for each.
         on_board = [each for each in self.channels if each.board.unit == channel.board.unit]
         with self._changed:
             for each in [channel] if failure.refused else on_board:
-                each.running, each.answers = None, failure.refused
+                each.running, each.is_online = None, failure.refused
                 each.missed_offs += each.off_at_s <= time.monotonic()
                 each.failures = min(each.failures + 1, 10)
-                each.rest_until_s = time.monotonic() + min(0.02 * 2**each.failures, _LONGEST_REST_S)
-                known, each.trouble = each.trouble, str(failure)
+                each.retry_at_s = time.monotonic() + min(0.02 * 2**each.failures, _LONGEST_BACKOFF_S)
+                known, each.fault = each.fault, str(failure)
                 if not known:
                     log.warning("%s", _fault(each))
 
 
-class Connection:
-    """To a `full_address`. Each request is sent once."""
+class ModbusClient:
+    """A pymodbus client for a `full_address`, which never repeats a request."""
 
     def __init__(self, address: str, baud: int) -> None:
         from pymodbus.client import ModbusSerialClient, ModbusTcpClient
@@ -302,8 +308,8 @@ class Connection:
         self.client.close()  # type: ignore[no-untyped-call]
 
 
-class _Line(Connection):
-    """Whatever goes wrong is a `Failure`."""
+class _Line(ModbusClient):
+    """Reads and writes relay boards, and raises `Failure` for whatever goes wrong."""
 
     def write(self, board: Modbus, *, on: bool) -> None:
         coil = board.coil
@@ -324,7 +330,7 @@ class _Line(Connection):
     def _ask(self, function: int, request: Callable[[], "ModbusPDU"]) -> "ModbusPDU":
         try:
             answer = request()
-        except Exception:  # pymodbus, the socket and pyserial each have their own
+        except Exception:  # pymodbus, the socket and pyserial raise errors with no common base
             answer = None
         if answer and answer.function_code == function and answer.bits:
             return answer
@@ -335,18 +341,18 @@ class _Line(Connection):
         raise Failure("does not answer. Check modbus.unit, the cable and its power")
 
 
-def _visit_due_s(channel: _Channel) -> float:
-    return max(min(channel.read_at_s, channel.off_at_s), channel.rest_until_s)
+def _next_request_s(channel: _Channel) -> float:
+    return max(min(channel.read_at_s, channel.off_at_s), channel.retry_at_s)
 
 
 def _may_start(channel: _Channel) -> bool:
-    return channel.start_by_s is not None and channel.answers and not channel.owes_off
+    return channel.start_by_s is not None and channel.is_online and not channel.off_is_pending
 
 
 def _fault(channel: _Channel) -> str:
     board = channel.board
-    stuck = " Its relay may still be closed." if channel.energised and channel.owes_off else ""
-    return f"{channel.machine}: Modbus unit {board.unit} at {board.address} {channel.trouble}.{stuck}"
+    stuck = " Its relay may still be closed." if channel.energised and channel.off_is_pending else ""
+    return f"{channel.machine}: Modbus unit {board.unit} at {board.address} {channel.fault}.{stuck}"
 
 
 def full_address(address: str, owner: str) -> str:

@@ -43,13 +43,13 @@ class Relay:
         with self._lock:
             if self._stuck:
                 raise BoxError("its last pulse could not be ended")
-            if self._wiring.driver != "pulse":
+            if self._wiring.policy.holds_line:
                 self._output.on()
             elif self._pulse_ends_at is None:
                 self._begin_pulse(self._wiring.pulse_ms / 1000)
 
     def release(self) -> None:
-        if self._wiring.driver != "pulse":
+        if self._wiring.policy.holds_line:
             self._output.off()
 
     def close(self) -> None:
@@ -61,7 +61,7 @@ class Relay:
                     # A short pulse may count as a coin or may not, and nobody could tell which.
                     time.sleep(max(0.0, self._pulse_ends_at - time.monotonic()))
                     self._output.off()
-                elif self._wiring.driver == "hold-to-start":
+                elif self._wiring.policy.holds_line and not self._wiring.policy.run_needs_line:
                     self._output.off()
             finally:
                 self._pulse_ends_at = None
@@ -84,7 +84,7 @@ class Relay:
                 self._output.off()
             except Exception:
                 if not self._stuck:
-                    log.exception("Cannot end the pulse on GPIO %s; trying on", self._wiring.relay_pin)
+                    log.exception("Cannot end the pulse on GPIO %s; trying again", self._wiring.relay_pin)
                 self._stuck = True
                 self._timer(RETRY_SECONDS, self._end_pulse)
             else:
@@ -92,7 +92,7 @@ class Relay:
 
 
 class Lights:
-    """All LEDs of a box. One thread blinks them, and only while there is one to blink."""
+    """All LEDs of a box. One thread blinks them, and runs only while one is blinking."""
 
     def __init__(self) -> None:
         self._leds: dict[str, OutputDevice] = {}
@@ -133,6 +133,8 @@ class Lights:
                     try:
                         self._leds[machine].toggle()
                     except Exception:
-                        self._shown[machine] = Light.OFF  # so that the next show() tries, and reports
+                        self._shown[machine] = (
+                            Light.OFF
+                        )  # The next show() then writes again, and reports the error.
             self._blinking = any(light in BEATS_PER_FLIP for light in self._shown.values())
             return self._blinking

@@ -17,13 +17,17 @@ from firmware_bridge.gpio import GpioBox
 
 DEVICES = Path("/dev")
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")  # Pi 5, Pi 4, earlier
-ANY_40_PIN_BOARD = 0xA02082  # they share their GPIO numbers, so a new revision needs no new gpiozero
+ANY_40_PIN_BOARD = 0xA02082  # All 40-pin boards have the same GPIO numbers, so one revision code serves.
 
 
 def open_pin_box(
-    wirings: Mapping[str, Wiring], *, wake: Callable[[], None], resume: Collection[str]
+    wirings: Mapping[str, Wiring],
+    *,
+    wake: Callable[[], None],
+    resume: Collection[str],
+    monotonic: Callable[[], float] = time.monotonic,
 ) -> GpioBox:
-    return _PiBox(wirings, wake, resume)
+    return _PiBox(wirings, wake, resume, monotonic)
 
 
 def open_pins() -> Factory:
@@ -76,10 +80,14 @@ class _PiBox(GpioBox):
     """A box that owns the header, and gives it back on close."""
 
     def __init__(
-        self, wirings: Mapping[str, Wiring], wake: Callable[[], None], resume: Collection[str]
+        self,
+        wirings: Mapping[str, Wiring],
+        wake: Callable[[], None],
+        resume: Collection[str],
+        monotonic: Callable[[], float],
     ) -> None:
         self._header = open_pins()
-        super().__init__(wirings, lambda _: self._header, wake=wake, resume=resume)
+        super().__init__(wirings, lambda _: self._header, wake=wake, resume=resume, monotonic=monotonic)
 
     def close(self) -> None:
         try:

@@ -8,8 +8,9 @@ from pathlib import Path
 from gpiozero.pins.mock import MockFactory, MockPin
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from firmware_bridge.box import BoxError, Light, Wiring
+from firmware_bridge.box import Box, BoxError, Light, Wiring
 from firmware_bridge.gpio import GpioBox, thread_timer
+from firmware_bridge.mixed import MixedBox
 from firmware_bridge.outputs import Timer
 
 
@@ -29,7 +30,7 @@ class ManualTimer:
 
 
 class _Wire(MockPin):  # type: ignore[misc]
-    """A mock pin with something on its far end, and no history to grow."""
+    """A mock pin that a simulated machine drives or listens to. It keeps no history, which would grow."""
 
     on_write: Callable[[bool], None] | None = None
 
@@ -37,7 +38,7 @@ class _Wire(MockPin):  # type: ignore[misc]
         (self.drive_high if level else self.drive_low)()
 
     def _set_pull(self, value: str) -> None:
-        self._pull = value  # the far end is stronger than the Pi's own resistors
+        self._pull = value  # The machine's level overrides the Pi's pull resistor.
 
     def _change_state(self, value: bool) -> bool:
         changed: bool = super()._change_state(value)
@@ -94,12 +95,12 @@ class SimulatedRoom:
 
     def open_box(
         self, *, wake: Callable[[], None], resume: Collection[str] = (), timer: Timer = thread_timer
-    ) -> GpioBox:
+    ) -> Box:
         """Wire a new box to the machines. An earlier one, closed or not, moves nothing from now on."""
         with self._lock:
             pins = {machine: self._rewire(machine) for machine in self._wirings}
             self._box = GpioBox(self._wirings, pins.__getitem__, wake=wake, resume=resume, timer=timer)
-            return self._box
+            return MixedBox(self._wirings, [self._box])
 
     def press(self, machine: str) -> None:
         """Press the box's button and let go."""
@@ -204,7 +205,7 @@ class SimulatedRoom:
             if on:
                 state.starts += 1
                 self._begin_run(machine)
-            elif wiring.driver == "hold-to-end":
+            elif wiring.policy.run_needs_line:
                 state.ends_at = None
             self._publish(machine)
 

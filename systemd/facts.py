@@ -19,7 +19,7 @@ def lines_needed(config: Config, box: str) -> str:
     return ", ".join(
         name
         for name, wiring in config.wirings.items()
-        if wiring.box == box and (wiring.driver == "hold-to-end" or wiring.pause_pin is not None)
+        if wiring.box == box and (wiring.policy.run_needs_line or wiring.pause_pin is not None)
     )
 
 
@@ -36,20 +36,9 @@ def acl(config: Config) -> str:
     own = users[str(mqtt.username)]
     own += [f"readwrite {root}/#", f"readwrite {discovery}"]
     for name, wiring in config.wirings.items():
-        if wiring.box:
-            users[f"{site}-box-{wiring.box}"] += [f"readwrite {root}/boxes/{wiring.box}/#"]
-        if not (plug := wiring.plug):
-            continue
-        if plug.kind == "tasmota":
-            own += [f"write cmnd/{plug.topic}/#", f"read stat/{plug.topic}/#", f"read tele/{plug.topic}/#"]
-            rules = [f"read cmnd/{plug.topic}/#", f"write stat/{plug.topic}/#", f"write tele/{plug.topic}/#"]
-            users[f"{site}-plug-{name}"] += rules
-        else:
-            own.append(rule := f"readwrite {plug.topic}/#")
-            if plug.kind == "zigbee2mqtt":
-                users[f"{site}-zigbee2mqtt"] += [f"readwrite {plug.topic.partition('/')[0]}/#"]
-            else:
-                users[f"{site}-plug-{name}"] += [rule]
+        for connection in wiring.connections:
+            for rule, user in connection.acl(site, name, wiring):
+                (users[user] if user else own).append(rule)
     if config.meter and config.meter.needs_broker:
         own.append(rule := f"readwrite {config.meter.address}/#")
         users[f"{site}-meter"] += [rule]

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import click
 
-from edge.doctor.devices import ANSWER_S, wait_for
 from firmware_bridge.box import Box, BoxError, Delivery, Light, Wiring
+from firmware_bridge.connections.base import ANSWER_S, wait_for
 from firmware_bridge.mixed import open_wires
 
 Outcome = Literal["ok", "failed", "skipped"]
@@ -22,7 +22,7 @@ def walk(wirings: Mapping[str, Wiring]) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
     with _hang_up_as_interrupt():
         for machine, wiring in wirings.items():
-            for wire, step in _Machine(machine, wiring).steps():
+            for wire, step in _MachineWalk(machine, wiring).steps():
                 click.secho(f"\n{machine}: {wire}", bold=True)
                 try:
                     outcome = step()
@@ -45,10 +45,17 @@ def _hang_up_as_interrupt() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-class _Machine:
+class _MachineWalk:
     def __init__(self, name: str, wiring: Wiring) -> None:
         self._name, self._wiring = name, wiring
-        self._has_relay = wiring.driver not in ("advise", "mains")
+        # The keys that open only the relay, and only the running input. Empty if it has no such wire.
+        self._relay_keys: dict[str, object] = {}
+        self._signal_keys: dict[str, object] = {}
+        for one in wiring.connections:
+            if one.is_wired and one.output_key and wiring.has(one.output_key):
+                self._relay_keys = one.isolate(wiring, one.output_key)
+            if one.is_wired and one.signal_key and wiring.has(one.signal_key):
+                self._signal_keys = one.isolate(wiring, one.signal_key)
 
     def steps(self) -> Iterator[tuple[str, Callable[[], Outcome]]]:
         wiring = self._wiring
@@ -56,11 +63,11 @@ class _Machine:
             yield "LED", self._led
         if wiring.button_pin is not None:
             yield "button", self._button
-        if self._has_relay:
+        if self._relay_keys:
             yield "relay", self._relay
         if wiring.pause_pin is not None:
             yield "pause relay", self._pause
-        if wiring.has_signal:
+        if self._signal_keys:
             yield "running input", self._running_input
 
     def _led(self) -> Outcome:
@@ -75,21 +82,18 @@ class _Machine:
 
     def _relay(self) -> Outcome:
         wiring, name = self._wiring, self._name
-        is_pulse = wiring.driver == "pulse"
+        is_pulse = wiring.policy.pulses
         seconds = wiring.pulse_ms / 1000 if is_pulse else HOLD_S
         if not self._may_close(f"{seconds:g} s. That can start the machine, add credit, or end a run"):
             return "skipped"
-        with self._opened(
-            driver="pulse" if is_pulse else "hold-to-start",  # which drops when the box closes
-            relay_pin=wiring.relay_pin,
-            modbus=self._board("coil", without="running_input"),
-        ) as box:
+        driver = "pulse" if is_pulse else "hold-to-start"  # A hold-to-end line would stay on after closing.
+        with self._opened(driver=driver, **self._relay_keys) as box:
             wait_for(lambda: box.reachable(name) or box.faults(), ANSWER_S)
             if box.reachable(name):
                 box.start(name)
                 wait_for(lambda: box.delivery(name) is not Delivery.PENDING, ANSWER_S)
             if not box.reachable(name) or box.delivery(name) is not Delivery.GIVEN:
-                raise BoxError(" ".join(box.faults()) or "The board did not take the order.")
+                raise BoxError(" ".join(box.faults()) or "The board did not confirm the start.")
             time.sleep(seconds)
         return _verdict(click.confirm("Did this machine's relay close, and open again?", default=None))
 
@@ -120,7 +124,7 @@ class _Machine:
         )
 
     def _runs(self) -> bool:
-        if not self._wiring.has_signal:
+        if not self._signal_keys:
             return False
         with self._signal() as box:
             if running := bool(box.running(self._name)):
@@ -129,23 +133,20 @@ class _Machine:
 
     @contextmanager
     def _signal(self) -> Iterator[Box]:
-        board = self._board("running_input", without="coil")
-        with self._opened(running_pin=self._wiring.running_pin, modbus=board) as box:
+        with self._opened(**self._signal_keys) as box:
             wait_for(lambda: box.running(self._name) is not None or box.faults(), ANSWER_S)
             if box.running(self._name) is None:
                 raise BoxError(" ".join(box.faults()) or "The board has not answered.")
             yield box
 
-    def _board(self, key: str, without: str) -> object:
-        board = self._wiring.modbus
-        return board.model_copy(update={without: None}) if board and getattr(board, key) is not None else None
-
-    def _opened(self, **wires: Any) -> closing[Box]:
+    @contextmanager
+    def _opened(self, **wires: Any) -> Iterator[Box]:
         levels = self._wiring.model_dump(include={"pulse_ms", "relay_active_high", "running_active_high"})
-        alone = Wiring(**{"driver": "advise"} | levels | wires)
-        return closing(
-            open_wires({self._name: alone}, wake=lambda: None, resume=(), monotonic=time.monotonic)
-        )
+        alone = {self._name: Wiring(**{"driver": "advise"} | levels | wires)}
+        with closing(open_wires(alone, wake=lambda: None, resume=(), monotonic=time.monotonic)) as box:
+            if faults := box.faults():
+                raise BoxError(" ".join(faults))
+            yield box
 
 
 def _verdict(works: bool) -> Outcome:

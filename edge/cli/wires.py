@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 def wired_to(box: str | None, site: "Config", path: Path) -> dict[str, "Wiring"]:
     """The machines of that remote box, or with None those of the controller's own Pi."""
-    names = sorted({wiring.box for wiring in site.wirings.values() if wiring.box})
+    from firmware_bridge.connections.remote import box_names
+
+    names = box_names(site.wirings)
     if box is not None and box not in names:
         raise BadInput(
             f"{path}: no machine has wiring.box = {box!r:.60} (boxes: {', '.join(names) or 'none'})"
@@ -26,7 +28,7 @@ def wired_to(box: str | None, site: "Config", path: Path) -> dict[str, "Wiring"]
 
 
 def prepare_devices() -> None:
-    """Call it once the site's file is read, since it may leave the working directory."""
+    """Call it once the site's file is read, since it may change the working directory."""
     # The command reports each fault itself, so the log would say it twice.
     logging.getLogger("firmware_bridge").addHandler(logging.NullHandler())
     if not os.access(".", os.W_OK):  # lgpio makes its pipe there.

@@ -1,6 +1,6 @@
 """`laundry wiring`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,7 +28,8 @@ def wiring(config: Path, name: str | None, test: bool) -> None:
     here = wired_to(name, site, config)
     table = Table("Machine", "Wire", "On", "Where", "Note")
     for machine, wires in (here if name else site.wirings).items():
-        for row in list(_rows(wires)) or [("none", "", "", "")]:
+        rows: list[tuple[str, ...]] = [row for one in wires.connections for row in one.describe(wires)]
+        for row in rows or [("none", "", "", "")]:
             table.row(machine, *row)
     console.print(table)
     click.echo("Ground is on header pins 6, 9, 14, 20, 25, 30, 34 and 39, and 3.3 V on 1 and 17.")
@@ -36,41 +37,12 @@ def wiring(config: Path, name: str | None, test: bool) -> None:
         _test(here, None if name else site.site.state_dir)
 
 
-def _rows(wiring: "Wiring") -> Iterator[tuple[str, str, str, str]]:
-    from gpiozero.pins.pi import PiBoardInfo
-
-    from firmware_bridge.pi import ANY_40_PIN_BOARD
-
-    header, host = PiBoardInfo.from_revision(ANY_40_PIN_BOARD), wiring.box or "Pi"
-    driver = f"pulse of {wiring.pulse_ms} ms" if wiring.driver == "pulse" else wiring.driver
-    closes = f"active {'high' if wiring.relay_active_high else 'low'}"
-    notes = {
-        "relay": f"{driver}, {closes}",
-        "pause": closes,
-        "button": "to ground",
-        "running": f"{'high' if wiring.running_active_high else 'low'} while it runs",
-        "led": "by a resistor to ground",
-    }
-    for key, pin in wiring.pins.items():
-        wire, (_, place) = key.removesuffix("_pin"), next(header.find_pin(pin))
-        yield wire, host, f"GPIO {pin}, header pin {place.number}", notes[wire]
-    if board := wiring.modbus:
-        where = f"{board.address} unit {board.unit}"
-        if board.coil is not None:
-            yield "relay", host, f"{where}, coil {board.coil}", driver
-        if board.running_input is not None:
-            yield "running", host, f"{where}, input {board.running_input}", "on while it runs"
-    if plug := wiring.plug:
-        use = "switches the supply" if wiring.driver == "mains" else "only measures"
-        yield "plug", plug.kind, wiring.claims["plug"], use
-
-
 def _test(wirings: Mapping[str, "Wiring"], state_dir: Path | None) -> None:
     from edge.cli.walk import walk
     from edge.store.folder import locked
 
     with ExitStack() as stack:
-        if state_dir is None:  # A box holds no lock. The kernel guards its pins, but not its boards.
+        if state_dir is None:  # A remote box has no lock file, and nothing else keeps two users off a board.
             click.confirm("Is `laundry box` stopped on this box?", abort=True)
         else:
             try:

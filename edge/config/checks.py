@@ -62,7 +62,7 @@ def _check_phases(config: UncheckedConfig) -> None:
                     )
     for name, machine in config.machines.items():
         phases = [phase for program in machine.programs for phase in config.programs[program].phases or ()]
-        can_pause = machine.wiring.pause_pin is not None and machine.wiring.driver != "advise"
+        can_pause = machine.wiring.pause_pin is not None and not machine.wiring.policy.needs_person
         if not can_pause and any(phase.pauses(SLOT)[-1] for phase in phases):
             raise ValueError(f"machines.{name}.wiring: a program with pauses needs a pause_pin and a relay")
 
@@ -78,9 +78,10 @@ def _check_devices(config: UncheckedConfig) -> None:
         raise ValueError(f"meter.source: {config.meter.source} needs an [mqtt] section")
     for name, machine in config.machines.items():
         wiring, place = machine.wiring, f"machines.{name}.wiring"
-        if (wiring.plug or wiring.box) and not config.mqtt:
-            raise ValueError(f"{place}: a {'plug' if wiring.plug else 'box'} needs an [mqtt] section")
-        if wiring.driver == "mains" and "dryer" in machine.kind and not wiring.accept_dryer_fire_risk:
+        for connection in wiring.connections:
+            if connection.needs_broker and not config.mqtt:
+                raise ValueError(f"{place}: a {connection.name} needs an [mqtt] section")
+        if wiring.policy.switches_supply and "dryer" in machine.kind and not wiring.accept_dryer_fire_risk:
             raise ValueError(
                 f"{place}: a dryer whose supply is switched starts unattended, and can catch fire "
                 "if it is cut while hot. Use the advise driver, or set accept_dryer_fire_risk = true"

@@ -15,6 +15,7 @@ from edge.domain.errors import BadInput, Refused
 from edge.domain.time import Clock
 from edge.store.folder import locked
 from firmware_bridge.box import BoxError
+from firmware_bridge.connections.base import by_connection
 
 LIMIT_S = 30.0
 
@@ -75,16 +76,8 @@ def _harmless(config: Config, clock: Clock) -> Iterator[Check]:
 def _of_devices(config: Config) -> Iterator[Check]:
     stopped = Finding("service", "warning", "It is not running.", "Run `sudo systemctl start laundry`.")
     yield "service", lambda: [stopped]
-    wirings = config.wirings
-    if any(wiring.pins and not wiring.box for wiring in wirings.values()):
-        yield "pins", devices.header
-    if boards := {name: wiring for name, wiring in wirings.items() if wiring.modbus and not wiring.box}:
-        yield "pins", partial(devices.boards, boards)
-    if config.mqtt:
-        if plugs := {name: wiring for name, wiring in wirings.items() if wiring.plug}:
-            yield "pins", partial(devices.plugs, plugs, config.mqtt)
-        for box in sorted({wiring.box for wiring in wirings.values() if wiring.box}):
-            yield "pins", partial(devices.remote_box, config.site.id, box, config.mqtt)
+    for connection, wirings in by_connection(config.wirings).items():
+        yield "pins", partial(devices.machines, connection, wirings, config.site.id, config.mqtt)
     if config.meter:
         yield "meter", partial(devices.meter, config.meter, config.mqtt)
 

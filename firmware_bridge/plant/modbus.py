@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
 from firmware_bridge.box import BoxError
-from firmware_bridge.modbus import NOT_CARRIED_OUT, Connection, Failure, full_address
+from firmware_bridge.modbus import NOT_CARRIED_OUT, Failure, ModbusClient, full_address
 from firmware_bridge.plant.device import Refusal, WiredDevice
 from firmware_bridge.plant.driver import Driver, DriverContext
 from firmware_bridge.plant.registers import Reading, Registers
@@ -151,7 +151,7 @@ class ModbusDriver(Registers, Driver):
 DRIVER = ModbusDriver
 
 
-class _Line(Connection):
+class _Line(ModbusClient):
     """Hold `turn` to use it. `key` is the setting to blame for a refusal."""
 
     def __init__(self, address: str, baud: int) -> None:

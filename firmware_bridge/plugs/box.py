@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from firmware_bridge.box import Box, Cycle, Delivery, RunLength, Wiring
+from firmware_bridge.box import Cycle, Delivery, RunLength, Wiring
 from firmware_bridge.broker import Link, Message
 from firmware_bridge.meters.payloads import parsed
 from firmware_bridge.plugs.dialects import Report, dialect_of
@@ -20,8 +20,11 @@ _LEAST_W, _MOST_W = -50, 30_000
 _MOST_UNREAD = 1000
 
 
-class PlugBox(Box):
-    """Serves the machines that have a `plug`. `wake` is called, from the link's thread, on awaited news."""
+class PlugBox:
+    """Serves the machines that have a `plug`.
+
+    `wake` is called, from the link's thread, when a plug reports while it is being switched.
+    """
 
     def __init__(
         self,
@@ -31,7 +34,7 @@ class PlugBox(Box):
         wake: Callable[[], None],
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
-        super().__init__({machine: wiring for machine, wiring in wirings.items() if wiring.plug})
+        self.wirings = {machine: wiring for machine, wiring in wirings.items() if wiring.plug}
         self._outlets = {
             machine: _Outlet(link, wiring, wake, monotonic) for machine, wiring in self.wirings.items()
         }
@@ -55,11 +58,14 @@ class PlugBox(Box):
     def expect(self, machine: str, length: RunLength) -> None:
         self._outlets[machine].watch.expected_s = None if length.is_guess else length.usual_s
 
+    def can_start(self, machine: str) -> bool:
+        return self.wirings[machine].policy.switches_supply
+
     def reachable(self, machine: str) -> bool:
-        return not self._switches(machine) or self._outlets[machine].is_reachable
+        return not self.can_start(machine) or self._outlets[machine].is_reachable
 
     def start(self, machine: str) -> None:
-        if self._switches(machine):
+        if self.can_start(machine):
             self._outlets[machine].start()
 
     def delivery(self, machine: str) -> Delivery:
@@ -69,29 +75,30 @@ class PlugBox(Box):
         self._outlets[machine].give_up_start()
 
     def withhold(self, machine: str, waiting: bool) -> None:
-        if self._switches(machine):
+        if self.can_start(machine):
             self._outlets[machine].withhold(waiting)
 
     def faults(self) -> list[str]:
-        troubles = {machine: outlet.trouble for machine, outlet in self._outlets.items()}
-        return [f"{machine}: {trouble}" for machine, trouble in troubles.items() if trouble]
-
-    def _switches(self, machine: str) -> bool:
-        return self.wirings[machine].driver == "mains"
+        faults = {machine: outlet.fault for machine, outlet in self._outlets.items()}
+        return [f"{machine}: {fault}" for machine, fault in faults.items() if fault]
 
 
 @dataclass
 class _Start:
+    """A start whose "on" the plug has not confirmed yet."""
+
     began_s: float
-    sent_s: float = math.inf  # when first
+    sent_s: float = math.inf  # When "on" was first sent.
     resend_at_s: float = -math.inf
 
 
 @dataclass
 class _Wait:
-    ask_from_s: float
+    """A loaded machine awaits its start, so its supply is to be switched off once it is at rest."""
+
+    ask_from_s: float  # An answer before this may hold power from before the wait.
     asked: bool = False  # The last question was put after `ask_from_s`.
-    cut_s: float = math.inf
+    cut_s: float = math.inf  # When "off" was sent.
     settled: bool = False  # The plug has been off, so if it is on, somebody wants it on.
 
 
@@ -108,6 +115,8 @@ class _Outlet:
         self._question, self._asked_s, self._answered = 0, -math.inf, True
         self._heard_s, self._offline = -math.inf, False
         self._on: bool | None = None
+        self._was_running = False  # The last that was known, kept while the plug is silent.
+        self._went_off_in_run = False
         self._start: _Start | None = None
         self._wait: _Wait | None = None
         for topic in self._dialect.topics:
@@ -118,12 +127,17 @@ class _Outlet:
         return self._is_present and self._monotonic() - self._heard_s <= SILENT_S
 
     @property
-    def trouble(self) -> str | None:
+    def fault(self) -> str | None:
         plug, wait = f"the plug {self._name}", self._wait
         if not self._link.connected:
             return f"{plug} cannot be heard while the broker is away."
         if self._offline:
             return f"{plug} is offline. Check its supply and its radio link."
+        if self._went_off_in_run:
+            return (
+                f"{plug} switched off while the machine was running, perhaps from overload or heat. "
+                "Check the plug and the machine, then switch the plug on again."
+            )
         if self.watch.is_blind:
             return f"{plug} gives no power readings. Check plug.topic, plug.channel and its MQTT settings."
         if wait and not wait.settled and self._monotonic() - wait.cut_s > SWITCH_WITHIN_S:
@@ -138,7 +152,9 @@ class _Outlet:
             if report.watts is not None and report.answers == self._question:
                 self._answered = True
         self.watch.advance(now_s, present=self._is_present)
-        self._press_on(now_s)
+        if (running := self.watch.running) is not None:
+            self._was_running = running
+        self._send_start(now_s)
         if now_s - self._asked_s >= ASK_EVERY_S:
             self._ask(now_s)
 
@@ -147,7 +163,7 @@ class _Outlet:
             self._wait.settled = True
         now_s = self._monotonic()
         self._start, self.delivery = _Start(now_s), Delivery.PENDING
-        self._press_on(now_s)
+        self._send_start(now_s)
 
     def give_up_start(self) -> None:
         if start := self._start:
@@ -189,7 +205,7 @@ class _Outlet:
         elif report.on is not None or report.watts is not None:
             self._offline, self._heard_s = False, heard_s
         if report.on is not None:
-            self._on = report.on
+            self._note_switch(report.on)
         if report.watts is not None:
             self.watch.add(heard_s, report.watts, supplied=self._on is not False)
         if report.on and self._start and heard_s >= self._start.sent_s:
@@ -197,13 +213,21 @@ class _Outlet:
         if report.on is False and self._wait:
             self._wait.settled = True
 
+    def _note_switch(self, on: bool) -> None:
+        was_told_to = self._wait is not None and self._wait.cut_s < math.inf and not self._wait.settled
+        if on:
+            self._went_off_in_run = False
+        elif self._on is not False and self._was_running and not was_told_to:
+            self._went_off_in_run = True
+        self._on = on
+
     def _cut(self, wait: _Wait, now_s: float) -> None:
-        """Once: a second "off" could undo what a person did in between."""
+        """Send "off" only once, since a second one could undo what a person did in between."""
         if self._link.publish(*self._dialect.switch(False)):
             wait.cut_s = now_s
             self._ask(now_s)
 
-    def _press_on(self, now_s: float) -> None:
+    def _send_start(self, now_s: float) -> None:
         if not (start := self._start):
             return
         if now_s - start.began_s > SWITCH_WITHIN_S:

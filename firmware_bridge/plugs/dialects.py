@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import Protocol
 
-from firmware_bridge.box import Plug
+from firmware_bridge.connections.plug import Plug
 from firmware_bridge.meters.payloads import number, pick, total
 
 Request = tuple[str, str]  # topic and payload
@@ -12,7 +12,7 @@ Request = tuple[str, str]  # topic and payload
 
 @dataclass(frozen=True)
 class Report:
-    """What one message tells. `answers` is the number of the question that it is the answer to."""
+    """What one message says. If it is a reply, `answers` is the number of our question."""
 
     watts: float | None = None
     on: bool | None = None
@@ -32,7 +32,7 @@ class Dialect(Protocol):
 
 
 class Shelly:
-    """RPC, which is on from the factory where the status topics are not."""
+    """Uses RPC, which is enabled by default, unlike the status topics."""
 
     lag_s = 0.0
 

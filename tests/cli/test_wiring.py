@@ -84,6 +84,16 @@ def test_a_held_coil_is_dropped_again_and_faults_are_summed_up(shop, monkeypatch
     assert result.exit_code == 1 and "check a button, a running input, b relay" in result.stderr
 
 
+def test_a_busy_pin_fails_its_step_without_a_question(shop):
+    def refuse(*_):
+        raise OSError("GPIO busy")
+
+    shop.lgpio.gpio_claim_output = refuse
+    shop.wire(w='driver = "advise", led_pin = 22')
+    result = shop.run("wiring", "--test")
+    assert "cannot claim led_pin 22" in result.output and "check w LED" in result.stderr
+
+
 def test_a_lost_session_drops_the_relay(shop):
     def write(handle, gpio, level, write=shop.lgpio.gpio_write):
         write(handle, gpio, level)

@@ -141,8 +141,8 @@ def test_each_change_of_the_running_input_wakes(active_high):
 
 def test_a_pin_used_twice_is_named():
     pins = MockFactory()
-    with pytest.raises(BoxError, match="w: cannot claim led_pin 17"):
-        GpioBox({"w": Wiring(driver="pulse", relay_pin=17, led_pin=17)}, lambda _: pins, wake=print)
+    box = GpioBox({"w": Wiring(driver="pulse", relay_pin=17, led_pin=17)}, lambda _: pins, wake=print)
+    assert "w: cannot claim led_pin 17" in box.faults()[0]
 
 
 def test_a_closed_box_refuses_to_start():

@@ -119,8 +119,10 @@ def test_a_button_held_at_start_up_is_no_press(lgpio):
 
 def test_a_busy_pin_is_named_and_drops_no_held_line(lgpio):
     lgpio.refused = {("claim output", 4, 13, 0)}
-    with pytest.raises(BoxError, match="w: cannot claim led_pin 13: refused"):
-        open_box("hold-to-end", resume=["w"], led_pin=13)
+    box = open_box("hold-to-end", resume=["w"], led_pin=13)
+    box.show("w", Light.RUNNING)
+    assert "w: cannot claim led_pin 13: refused" in box.faults()[0]
+    box.close()
     assert lgpio.calls == [*FINDING_THE_CHIP, ("claim output", 4, 17, 1), ("close", 4)]
 
 
@@ -134,8 +136,55 @@ def test_one_relay_that_fails_on_close_does_not_keep_the_others_on(lgpio):
 
 
 def test_an_active_high_input_is_refused_where_the_board_pulls_up():
-    with pytest.raises(BoxError, match="fixed pull-up"):
-        open_box(running_pin=2, running_active_high=True)
+    box = open_box(running_pin=2, running_active_high=True)
+    assert ("fixed pull-up" in box.faults()[0], box.running("w")) == (True, None)
+
+
+@pytest.mark.parametrize(
+    ("key", "refusal"),
+    [
+        ("relay_pin", ("claim output", 4, 17, 0)),
+        ("pause_pin", ("claim output", 4, 27, 0)),
+        ("led_pin", ("claim output", 4, 13, 0)),
+        ("button_pin", ("claim alert", 4, 5, 3, 32)),
+        ("running_pin", ("claim alert", 4, 6, 3, 32)),
+    ],
+)
+def test_a_busy_pin_is_one_machines_fault_until_it_is_free(lgpio, key, refusal):
+    lgpio.refused, clock = {refusal}, SimpleNamespace(now_s=0)
+    wirings = {
+        "bad": Wiring(
+            driver="hold-to-start", relay_pin=17, pause_pin=27, led_pin=13, button_pin=5, running_pin=6
+        ),
+        "good": Wiring(driver="hold-to-start", relay_pin=22, button_pin=23),
+    }
+    box = open_wires(wirings, wake=list, resume=(), monotonic=lambda: clock.now_s)
+    lgpio.alert(23, 0)
+    box.start("good")
+    assert (box.presses(), lgpio.calls[-1]) == (["good"], ("write", 4, 22, 1))
+    clock.now_s = 60
+    box.poll()
+    (fault,) = box.faults()
+    assert fault.startswith(f"bad: cannot claim {key}") and box.reachable("bad") == (key != "relay_pin")
+    lgpio.refused, clock.now_s = set(), 120
+    box.poll()
+    assert (box.faults(), box.reachable("bad"), refusal in lgpio.calls) == ([], True, True)
+    box.close()
+
+
+def test_a_resumed_line_that_was_busy_is_not_claimed_until_it_is_released(lgpio):
+    lgpio.refused, clock = {("claim output", 4, 17, 1)}, SimpleNamespace(now_s=0)
+    wirings = {"w": Wiring(driver="hold-to-end", relay_pin=17)}
+    box = open_wires(wirings, wake=list, resume=["w"], monotonic=lambda: clock.now_s)
+    with pytest.raises(BoxError, match="cannot claim relay_pin 17"):
+        box.start("w")
+    lgpio.refused, clock.now_s = set(), 60
+    box.poll()
+    assert lgpio.calls == FINDING_THE_CHIP
+    box.release("w")
+    clock.now_s = 120
+    box.poll()
+    assert (box.faults(), lgpio.calls) == ([], [*FINDING_THE_CHIP, ("claim output", 4, 17, 0)])
 
 
 def test_a_missing_lgpio_says_how_to_install_it(monkeypatch):

@@ -5,6 +5,7 @@ import pytest
 
 from firmware_bridge.box import Delivery, Plug, Wiring
 from firmware_bridge.broker import Message
+from firmware_bridge.mixed import open_box
 from firmware_bridge.plugs import PlugBox
 from tests.devices import SimulatedPlug
 from tests.service import eventually
@@ -45,7 +46,7 @@ class Room:
 
     def open(self, plug, driver="mains"):
         wirings = {"w": Wiring(driver=driver, plug=plug)}
-        self.box = PlugBox(self.air, wirings, wake=lambda: None, monotonic=lambda: self.now_s)
+        self.box = open_box(wirings, self.air, "elm", lambda: self.now_s, wake=lambda: None, resume=())
 
     def tick(self):
         self.now_s += 2
@@ -80,6 +81,36 @@ class Room:
 @pytest.fixture
 def room(request):
     return Room(getattr(request, "param", "shelly"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("driver", ["mains", "advise"])
+@pytest.mark.parametrize("silent_s", [0, 10 * MINUTE])
+def test_a_plug_that_goes_off_in_a_run_is_a_fault_until_it_is_on_again(kind, driver, silent_s):
+    room = Room(kind, driver)
+    room.rest()
+    room.wash()
+    room.plug.on, room.plug.silent = False, True
+    room.run(silent_s)
+    room.plug.silent = False
+    room.run(20)
+    (fault,) = room.box.faults()
+    assert "w: the plug washer-plug switched off while" in fault and "switch the plug on again" in fault
+    room.run(60 * MINUTE)
+    assert (room.box.faults(), room.plug.switched) == ([fault], [])
+    room.plug.press(True)
+    room.run(4)
+    assert room.box.faults() == []
+
+
+@every_kind
+def test_a_plug_that_goes_off_between_runs_is_no_fault(room):
+    room.rest()
+    room.wash()
+    room.rest()
+    room.plug.press(False)
+    room.run(MINUTE)
+    assert room.box.faults() == []
 
 
 @every_kind
