@@ -77,13 +77,6 @@ def _has_utf8(data: bytes) -> bool:
     return b"\0" not in data and not data.decode("utf-8", "ignore").isascii()
 
 
-def write_text(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be written: {error.strerror}") from None
-
-
 def read_toml(path: Path, limit_mb: int) -> dict[str, Any]:
     text = read_text(path, limit_mb)
     try:

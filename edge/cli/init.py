@@ -20,7 +20,7 @@ def init(config: Path | None) -> None:
 
     path = config or options.INSTALLED_CONFIG
     try:
-        # Found out now, and not after the last question.
+        # A trial write, so that a refusal comes before the first question and not after the last.
         path.parent.mkdir(parents=True, exist_ok=True)
         _create(path, "")
         path.unlink()

@@ -30,13 +30,23 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON and n
 
 
 class Date(click.DateTime):
-    """Within the years that instants are kept for."""
+    """A date within the years that the product handles."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         moment = super().convert(value, param, ctx)
         if not 1971 <= moment.year <= 2200:
             self.fail(f"{value} is not between the years 1971 and 2200.", param, ctx)
         return moment
+
+
+class PageFile(click.Path):
+    """Where to write an HTML page. A wrong file is refused now, and not after minutes of work."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        from edge.outputs import PAGE, require_replaceable
+
+        require_replaceable(path := Path(value), PAGE)
+        return path
 
 
 class Number(click.FloatRange):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import FILE, Number, as_json, print_json
+from edge.cli.options import FILE, Number, PageFile, as_json, print_json
 
 
 @click.command()
@@ -31,7 +31,7 @@ from edge.cli.options import FILE, Number, as_json, print_json
     metavar="LOAD PV",
     help="Share the risk budget in this proportion, not by the fuzzy rule.",
 )
-@click.option("--report", type=FILE, help="Draw the plan in this HTML file.")
+@click.option("--report", type=PageFile(), help="Draw the plan in this HTML file.")
 def plan(
     scenario: Path,
     as_json: bool,

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from edge.cli.options import FILE, as_json, print_json
+from edge.cli.options import FILE, PageFile, as_json, print_json
 from edge.cli.reading import reading_options
 from edge.domain.errors import BadInput
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.option("--prices", type=FILE, help="With --config: the spot prices of those days.")
 @click.option("--co2", type=FILE, help="With --config: their CO2 figures, if you have them.")
 @reading_options
-@click.option("--report", type=FILE, help="Write a page for the housing board to this HTML file.")
+@click.option("--report", type=PageFile(), help="Write a page for the housing board to this HTML file.")
 @as_json
 def replay(
     scenario: Path | None,

@@ -19,7 +19,7 @@ from edge.domain.errors import BadInput
 def report(month: datetime, folder: Path, html: Path | None, csv: Path | None, as_json: bool) -> None:
     """Show what a month saved, from the ledger."""
     from edge.cli.savings import print_savings
-    from edge.files import write_text
+    from edge.outputs import JOB_LIST, require_replaceable, write_text
     from edge.reports.month import Archived, read_month
     from edge.store.store import DATABASE, Store, StoreError
 
@@ -32,8 +32,9 @@ def report(month: datetime, folder: Path, html: Path | None, csv: Path | None, a
     except StoreError as error:
         raise BadInput(str(error)) from None
     html, csv = html or Path(f"laundry-{month:%Y-%m}.html"), csv or Path(f"laundry-{month:%Y-%m}.csv")
+    require_replaceable(csv, JOB_LIST)  # Before the page is written, so that a refusal changes nothing.
     found.report.write(html)
-    write_text(csv, found.csv())
+    write_text(csv, found.csv(), JOB_LIST)
     if as_json:
         print_json(found.summary())
     else:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import FILE, as_json, print_json
+from edge.cli.options import FILE, PageFile, as_json, print_json
 
 
 @click.command()
@@ -19,7 +19,7 @@ from edge.cli.options import FILE, as_json, print_json
 @click.option(
     "--building", type=FILE, help="For ghazvini and risk: measured load_kw and pv_kw. Else generated ones."
 )
-@click.option("--report", type=FILE, help="For risk: draw it in this HTML file.")
+@click.option("--report", type=PageFile(), help="For risk: draw it in this HTML file.")
 @as_json
 def study(
     name: str,
@@ -32,7 +32,7 @@ def study(
     """Rebuild a paper's experiment, and set our figures beside the published ones."""
     from edge.cli.progress import progress
     from edge.cli.terminal import Table, console
-    from edge.files import write_text
+    from edge.outputs import PAGE, write_text
     from edge.studies.papers import Inputs
 
     if building and name not in ("ghazvini", "risk"):
@@ -45,7 +45,7 @@ def study(
     with progress("Studying") as tick:
         result = importlib.import_module(f"edge.studies.papers.{name}").run(inputs, tick)
     if report:
-        write_text(report, result.html)
+        write_text(report, result.html, PAGE)
     if as_json:
         figures = {key: value for key, value in vars(result).items() if key != "html"}
         print_json(figures | {"generated": inputs.generated})

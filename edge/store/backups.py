@@ -14,12 +14,13 @@ from pathlib import Path
 from edge.domain.errors import BadInput
 from edge.domain.job import Reason, State
 from edge.domain.time import Instant
+from edge.outputs import BACKUP, require_replaceable
 from edge.store.store import DATABASE, Changes, Store, StoreError
 
 KEPT = 7
 LIMIT_MB = 1000
 _KEPT_ASIDE = 3
-_COMPANIONS = ("", "-wal", "-shm")
+_FILE_ENDINGS = ("", "-wal", "-shm")
 
 
 def listed(folder: Path) -> list[Path]:
@@ -30,27 +31,31 @@ def listed(folder: Path) -> list[Path]:
 def back_up(folder: Path, now: Instant, target: Path | None = None) -> Path:
     """Works beside a running service. A damaged database is refused, so it pushes out no sound backup."""
     path = target or folder / "backups" / f"laundry-{_stamp(now)}.db.gz"
-    if path.resolve() in [(folder / (DATABASE + ending)).resolve() for ending in _COMPANIONS]:
-        raise BadInput(f"{path}: is the database itself; name another file")
+    if target:
+        _require_place_for_backup(target, folder)
     # The copy is made in the temporary folder, which the units keep in RAM to spare the SD card.
-    with _saying(path), tempfile.TemporaryDirectory() as scratch:
+    with _as_bad_input(path), tempfile.TemporaryDirectory() as scratch:
         with closing(Store(folder / DATABASE, read_only=True)) as store:
             store.check()
             store.copy_to(copy := Path(scratch, DATABASE))
         if not target:
             path.parent.mkdir(exist_ok=True)
             _give_to_owner_of(folder, path.parent)
-        with _replacing(path, folder) as draft, copy.open("rb") as plain, gzip.open(draft, "wb", 6) as packed:
+        with (
+            _replacing(path.resolve(), folder.resolve()) as draft,
+            copy.open("rb") as plain,
+            gzip.open(draft, "wb", 6) as packed,
+        ):
             shutil.copyfileobj(plain, packed)
-        # A stale clock can give the new one an old name.
+        # The new one is kept whatever its name, since a clock that is behind can make it sort first.
         for old in [] if target else [one for one in listed(folder) if one != path][: 1 - KEPT]:
             old.unlink()
     return path
 
 
 def restore(folder: Path, backup: Path, now: Instant, exact: bool = False) -> Path | None:
-    """Gives the name that the database before is kept under. The caller holds the folder's lock."""
-    with _saying(backup), _replacing(folder / DATABASE, folder) as draft:
+    """Gives the path that the replaced database is kept at. The caller holds the folder's lock."""
+    with _as_bad_input(backup), _replacing(folder / DATABASE, folder) as draft:
         _unpack(backup, draft)
         Store.require_ours(draft)
         with closing(Store(draft)) as store:
@@ -65,20 +70,29 @@ def set_aside(folder: Path, why: str, now: Instant) -> Path:
     while aside.exists():
         aside = aside.with_stem(aside.stem + "x")
     for old in sorted(folder.glob(f"{why}-*.db"))[: 1 - _KEPT_ASIDE]:
-        for ending in _COMPANIONS:
+        for ending in _FILE_ENDINGS:
             Path(f"{old}{ending}").unlink(missing_ok=True)
-    for ending in reversed(_COMPANIONS):
+    for ending in reversed(_FILE_ENDINGS):
         with suppress(FileNotFoundError):
             (folder / (DATABASE + ending)).rename(f"{aside}{ending}")
     return aside
 
 
+def _require_place_for_backup(path: Path, folder: Path) -> None:
+    with _as_bad_input(path):
+        if os.path.realpath(path) in [os.path.realpath(folder / (DATABASE + one)) for one in _FILE_ENDINGS]:
+            raise BadInput(f"{path}: is the database itself; name another file")
+        if path.exists() and not path.is_file():  # The backup would take the place of a device or a pipe.
+            raise BadInput(f"{path}: is not a plain file; name one, like laundry.db.gz")
+    require_replaceable(path, BACKUP)
+
+
 def _cancel_loaded(store: Store, now: Instant) -> None:
-    """They may have run since the backup was made, and nothing is started twice. Bookings to come stay."""
+    """A waiting load may have run since the backup, and must not start twice. Future bookings stay."""
     changes = Changes()
     for job in store.jobs_since(now):
-        unloaded_later = job.state is State.RESERVED and job.earliest > now
-        if job.state in (State.RESERVED, State.WAITING, State.STARTING) and not unloaded_later:
+        is_future_booking = job.state is State.RESERVED and job.earliest > now
+        if job.state in (State.RESERVED, State.WAITING, State.STARTING) and not is_future_booking:
             changes.jobs[job.id] = job.to(State.CANCELLED, Reason.RESTORED, started_at=None, finished_at=now)
     for job in store.jobs_since(now):
         if job.state is State.RESERVED and changes.jobs.keys() & job.after:
@@ -107,18 +121,18 @@ def _replacing(path: Path, folder: Path) -> Iterator[Path]:
         Path(name).replace(path)
     finally:
         os.close(handle)
-        for ending in _COMPANIONS:
+        for ending in _FILE_ENDINGS:
             Path(name + ending).unlink(missing_ok=True)
 
 
 def _give_to_owner_of(folder: Path, path: Path) -> None:
-    """Made through sudo, it must still be the service's."""
+    """A file that is made through sudo must still belong to the service's user."""
     if os.getuid() == 0:
         os.chown(path, folder.stat().st_uid, folder.stat().st_gid)
 
 
 @contextmanager
-def _saying(path: Path) -> Iterator[None]:
+def _as_bad_input(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, EOFError, zlib.error, sqlite3.Error, StoreError) as error:

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from edge.domain.site import Preferences
 from edge.domain.time import DAY, HOUR, local
-from edge.files import write_text
+from edge.outputs import PAGE, write_text
 from edge.planning.comparison import foresight, unplanned
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem
@@ -57,7 +57,7 @@ class Report:
     remarks: Sequence[str] = ()
 
     def write(self, path: Path) -> None:
-        write_text(path, self.html())
+        write_text(path, self.html(), PAGE)
 
     def html(self) -> str:
         problem, grid = self.problem, self.problem.grid
