@@ -99,7 +99,7 @@ over_ssh() {
         \$([ \$(id -u) = 0 ] || echo sudo) bash deploy.sh $options"
 }
 
-# What is there
+# What is installed already
 
 recall_choices() {
     local link known=''
@@ -154,7 +154,7 @@ apt_install() {
             missing+=("$package")
     done
     ((${#missing[@]})) || return 0
-    apt-get -qq update || true # One dead source fails it, so `install` decides.
+    apt-get -qq update || true # One unreachable source fails the update, but the install may still work.
     DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 \
         install --no-install-recommends "${missing[@]}" >/dev/null || fail "apt could not install ${missing[*]}."
 }
@@ -209,8 +209,10 @@ place_config() {
     check_config
 }
 
+# `laundry check` also refuses a database that a later release has migrated.
 check_config() {
-    laundry "$release" check >/dev/null || give_up "The release cannot run on $SITE."
+    laundry "$release" check >/dev/null ||
+        give_up "The release cannot run on $SITE or on its database. See Upgrading in docs/install.md."
     if [[ $box ]]; then
         grep -qxF "$box" <<<"$(fact "$release" boxes)" || give_up "No machine in $SITE has wiring.box = \"$box\"."
     else
@@ -277,6 +279,7 @@ start_and_watch() {
     [[ $(systemctl show --value --property InvocationID "$unit") == "$run" ]] && answers
 }
 
+# A controller that runs with buttons alone tells systemd that it is ready, but fails this.
 answers() { [[ $box ]] || laundry "$CURRENT" status >/dev/null; }
 runs() { if systemctl --quiet is-active "$unit"; then answers; else start_and_watch; fi; }
 show_log() { journalctl --unit "$unit" --lines 20 --no-pager --output cat >&2 || true; }
@@ -333,7 +336,7 @@ put_back_database() {
 
 # The broker and the kiosk
 
-# Typed in, since every user can read a command line, and -U cuts a password at a colon.
+# Passwords go in on standard input: every user can read a command line, and -U cuts one at a colon.
 hash_logins() {
     local login
     install -m 600 /dev/null "$LOGINS.hashed"
@@ -417,7 +420,7 @@ install_all() {
 roll_back() {
     [[ -e $PREVIOUS/built && -e $SITE ]] || fail "There is no earlier release to go back to."
     release=$(readlink "$PREVIOUS")
-    step "Check $SITE with release ${release##*/}" check_config
+    step "Check $SITE and the database with release ${release##*/}" check_config
     step "Wait for the machines, back up, and run $unit on it" switch_release
     [[ ! $kiosk ]] || step "Restart the kiosk" systemctl restart laundry-kiosk
 }
@@ -429,11 +432,11 @@ remove_program() {
         systemctl --quiet disable --now "$one" 2>/dev/null || true
     done
     rm -rf "$UNITS"/laundry{,-box@,-backup,-kiosk}.service{,.d} "$UNITS/laundry-backup.timer" "$HOME_DIR" \
-        /usr/local/bin/laundry /etc/systemd/system.conf.d/laundry.conf "$ETC/kiosk.env"
+        /usr/local/bin/laundry /etc/systemd/system.conf.d/laundry.conf "$ETC/kiosk.env" /run/laundry /run/laundry-box-*
     systemctl daemon-reload
 }
 
-# Without its settings it would let anybody on this Pi in.
+# Mosquitto is stopped too: without these settings it would accept any client on this Pi.
 remove_broker() {
     systemctl --quiet disable --now mosquitto
     rm -f "$BROKER_CONF" /etc/mosquitto/laundry.{passwords,acl}

@@ -1,4 +1,8 @@
-"""What deploy.sh needs to know about a site. Usage: python facts.py SITE_FILE FACT [BOX]"""
+"""What deploy.sh needs to know about a site. Usage: python facts.py SITE_FILE FACT [BOX]
+
+In a rollback, one release's deploy.sh runs another's facts.py. So no fact may go, and a rollback may need
+none that release 0.1.0 lacks.
+"""
 
 import secrets
 import sqlite3
@@ -67,6 +71,7 @@ def _mqtt(config: Config) -> MqttSettings:
 def _rows(config: Config, sql: str) -> str:
     """Plain SQL, since the database may be another release's."""
     with closing(sqlite3.connect(f"{(config.site.state_dir / DATABASE).as_uri()}?mode=ro", uri=True)) as db:
+        db.text_factory = lambda cell: cell.decode(errors="replace")  # A damaged row must not hide the rest.
         return "\n".join(map(str, db.execute(sql)))
 
 

@@ -1,12 +1,14 @@
 """`laundry check`."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from edge.cli.options import printable, site_file
+from edge.domain.errors import BadInput
 
 if TYPE_CHECKING:
     from edge.config import Config
@@ -30,9 +32,34 @@ def check(config: Path) -> None:
         driver = wiring.driver + (f" on {wiring.box}" if wiring.box else "")
         table.row(name, machine.kind, driver, seen_by, ", ".join(machine.programs))
     console.print("", table, "")
-    for risk in risks(site):
-        click.echo(f"Warning: {risk}")
+    for warning in (*risks(site), *_warnings_from_database(site)):
+        click.echo(printable(f"Warning: {warning}"))
     click.echo(f"{config} is valid.")
+
+
+def _warnings_from_database(config: "Config") -> Iterator[str]:
+    """What the database still has for machines that the site's file no longer has."""
+    from edge.store.store import DATABASE, Store, StoreError, TooNew
+
+    try:
+        with closing(Store(config.site.state_dir / DATABASE, read_only=True)) as store:
+            jobs, orders = store.open_jobs(), store.recall("orders") or {}
+    except TooNew as error:
+        # The deploy.sh of every release runs this command before it stops the service, and so refuses too.
+        raise BadInput(str(error)) from None
+    except (StoreError, OSError):  # There is none yet, or it is a matter for `laundry doctor`.
+        return
+    for machine in sorted({job.machine for job in jobs} - config.machines.keys()):
+        listed = ", ".join(f"job {job.id} is {job.state}" for job in jobs if job.machine == machine)
+        yield (
+            f"{machine} is not in this file, but has open jobs ({listed}), which a restart would drop. "
+            "If you have changed its id, change it back until they have ended."
+        )
+    for machine in sorted(orders.get("out_of_order", ()) - config.machines.keys()):
+        yield (
+            f"{machine} is marked out of order, but is not in this file. "
+            "If you have changed its id, mark it again after the restart, or it will be offered to residents."
+        )
 
 
 def _summary(config: "Config") -> Iterator[tuple[str, str]]:

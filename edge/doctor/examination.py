@@ -23,7 +23,7 @@ Check = tuple[str, Callable[[], Iterable[Finding]]]
 Notices = Callable[[], list[dict[str, str]]]  # the running service's, each with a `code` and a `detail`
 
 _READ_LOG = "Read its log with `journalctl -u laundry`."
-_NO_FAULT = ("estimated", "gave-way")
+_NOTICES_THAT_ARE_NO_FAULT = ("estimated", "gave-way")
 _NOTICES: dict[str, tuple[str, Level, str]] = {
     "clock": ("clock", "failed", computer.SET_CLOCK),
     "disk": ("disk", "failed", computer.FREE_DISK),
@@ -42,8 +42,8 @@ _ORDER = ("service", "clock", "solver", "pins", "database", "backup", "disk", "f
 
 
 def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[float], None]) -> list[Finding]:
-    """`tick` is told the share that is done."""
-    checks = list(_harmless(config, clock))
+    """`tick` is called with the share of the checks that is done, from 0 to 1."""
+    checks = list(_checks_that_disturb_nothing(config, clock))
     with ExitStack() as stack:
         try:
             # Held to the end, so that no service starts and finds its serial port taken.
@@ -52,13 +52,13 @@ def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[floa
         except (BadInput, OSError):
             checks.append(("service", partial(_as_the_service_sees_it, config, notices)))
         else:
-            checks += _of_devices(config)
+            checks += _checks_of_devices(config)
         findings = list(_run(checks, tick))
     return sorted(findings, key=lambda finding: _ORDER.index(finding.check))
 
 
-def _harmless(config: Config, clock: Clock) -> Iterator[Check]:
-    """Those that do not disturb a running service."""
+def _checks_that_disturb_nothing(config: Config, clock: Clock) -> Iterator[Check]:
+    """These may run beside the service."""
     site = config.site
     fix = "Change the wiring, unless you have dealt with this."
     yield "clock", partial(computer.time_of_day, site, clock)
@@ -73,7 +73,7 @@ def _harmless(config: Config, clock: Clock) -> Iterator[Check]:
         yield "broker", partial(devices.broker, config.mqtt)
 
 
-def _of_devices(config: Config) -> Iterator[Check]:
+def _checks_of_devices(config: Config) -> Iterator[Check]:
     stopped = Finding("service", "warning", "It is not running.", "Run `sudo systemctl start laundry`.")
     yield "service", lambda: [stopped]
     for connection, wirings in by_connection(config.wirings).items():
@@ -84,7 +84,7 @@ def _of_devices(config: Config) -> Iterator[Check]:
 
 def _as_the_service_sees_it(config: Config, notices: Notices) -> Iterator[Finding]:
     try:
-        told = [notice for notice in notices() if notice["code"] not in _NO_FAULT]
+        told = [notice for notice in notices() if notice["code"] not in _NOTICES_THAT_ARE_NO_FAULT]
     except (BadInput, Refused) as error:
         detail = f"The state folder is in use or closed to this user, so no device was checked: {error}"
         yield Finding("service", "failed", detail, f"Use sudo. {_READ_LOG}")
@@ -118,5 +118,5 @@ def _findings(name: str, check: Callable[[], Iterable[Finding]]) -> list[Finding
         return list(check())
     except BoxError as error:
         return [Finding(name, "failed", str(error), "Put that right, and run the doctor again.")]
-    except Exception as error:  # One check's surprise must not hide what the others found.
+    except Exception as error:  # An error in one check must not hide what the others found.
         return [Finding(name, "failed", f"The check broke off: {error}", "Try again with sudo.")]

@@ -32,3 +32,9 @@ def test_an_upgrade_is_watched_for_longer_than_the_watchdog_waits():
     watchdogs_s = re.findall(r"WatchdogSec=(\d+)\n", "".join(map(Path.read_text, SERVICES)))
     assert len(watchdogs_s) == 2
     assert max(map(int, watchdogs_s)) < int(trial_s)
+
+
+@pytest.mark.parametrize("name", ["laundry.service", "laundry-box@.service"])
+def test_the_journals_folder_outlasts_a_restart_and_is_closed_to_others(name):
+    lines = (CHECKOUT / "systemd" / name).read_text().splitlines()
+    assert {"RuntimeDirectoryPreserve=yes", "RuntimeDirectoryMode=0750"} <= set(lines)

@@ -1,5 +1,6 @@
 import json
 from contextlib import closing
+from dataclasses import replace
 from datetime import date
 
 from click.testing import CliRunner
@@ -8,6 +9,7 @@ from edge.cli.commands import laundry
 from edge.domain.time import DAY
 from edge.reports.archive import thin
 from edge.reports.month import read_month
+from edge.store.store import Changes
 from tests.rig import Rig, hourly
 
 
@@ -32,3 +34,15 @@ def test_an_old_month_shrinks_to_its_totals(tmp_path):
         laundry, ["report", "--state-dir", str(tmp_path), "--month", "2026-01", "--json"]
     )
     assert json.loads(shown.stdout).items() >= {"jobs": 1, "saved": before["saved"]}.items()
+
+
+def test_in_a_quiet_room_a_link_goes_after_a_week_and_no_clock_wipes_the_history(tmp_path):
+    with closing(Rig(tmp_path)) as rig:
+        rig.wish(None)
+        rig.run_until("18:00")
+        rig.store.commit(Changes({"1": (job := replace(rig.job("1"), owner="link"))}))
+        events = rig.store.events_since(0)
+        for days, owner in ((6.9, "link"), (7.1, None), (3650, None)):
+            thin(rig.store, job.finished_at + int(days * DAY))
+            assert rig.job("1") == replace(job, owner=owner)
+        assert rig.store.events_since(0) == events and rig.store.entries(["1"])
