@@ -81,7 +81,7 @@ class UncheckedConfig(_RoomAndAssets):
 
     @property
     def wirings(self) -> dict[str, Wiring]:
-        """The machines', and the ripple contact's, which is read as a running signal is."""
+        """Each machine's wiring, and the ripple contact's, which is read like a running signal."""
         wirings = {name: machine.wiring for name, machine in self.machines.items()}
         if ripple := self.ripple:
             wirings[CONTACT] = Wiring(

@@ -1,1 +1,1 @@
-"""From a problem to a plan. Pure but for the solver's child process."""
+"""Turns a problem into a plan. It has no side effects apart from running the solver's process."""

@@ -16,14 +16,15 @@ TOLERANCE_KW = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`breaches` are in order of weight: kW-slots over the fuse, lateness, kW-slots over a request.
+    """A checked plan, with all that is needed to rank it.
 
-    They count only what the plan could affect.
-    Too much export counts as the fuse, and a shortfall as lateness.
+    `violation_sizes` measures the violations, the most serious first: kW-slots over the fuse, lateness, and kW-slots
+    over a grid company's request. Only what the plan could affect is counted. Too much export counts with the
+    fuse, and an asset's shortfall with lateness.
     """
 
     placements: Placements
-    breaches: tuple[float, float, float]
+    violation_sizes: tuple[float, float, float]
     bill: Bill
     bias_cost: float
     bias_kg: float
@@ -133,7 +134,7 @@ def _check_phases(problem: Problem, task: Task, placed: Placement) -> None:
 
 
 def _check_machines(problem: Problem, placements: Placements) -> None:
-    """A loaded drum takes its machine from now. Runs that have started are facts, even if they overlap."""
+    """A loaded task occupies its machine from now. Two runs that have both started may overlap."""
     spans = defaultdict(list)
     for task in problem.tasks:
         placed = placements[task.id]

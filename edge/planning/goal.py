@@ -39,18 +39,18 @@ class Goal:
         return np.asarray(np.maximum(over_cost, 0) + np.maximum(over_kg, 0))
 
     def best(self, *outcomes: Outcome) -> Outcome:
-        """Rules first, then the caps, then the value. Ties go to the earlier starts."""
+        """Ranks by violations, then by the caps, then by the value. Ties go to the earlier starts."""
         ranks = np.array([self._rank(outcome) for outcome in outcomes])
         return outcomes[first_best(*ranks.T)]
 
     def _rank(self, outcome: Outcome) -> tuple[float, ...]:
         over = float(self.over_caps(outcome.bill.cost, outcome.bill.emission_kg))
         waiting = sum(placed.start + placed.end for placed in outcome.placements.values())
-        return *outcome.breaches, over, self.value(outcome), waiting
+        return *outcome.violation_sizes, over, self.value(outcome), waiting
 
 
 def first_best(*columns: Floats) -> int:
-    """The first place that is least in the first column, then among those in the second, and so on."""
+    """The index of the lexicographic minimum over the columns, with `TIE` as the tolerance."""
     tied = np.arange(len(columns[0]))
     for column in columns:
         values = column[tied]

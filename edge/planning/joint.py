@@ -14,7 +14,7 @@ from edge.planning.layout import Layout
 from edge.planning.problem import Placements, Problem
 from edge.planning.solve import Effort, Solution, improve_with_cbc, rejected, solve_jobs
 
-# Past this many starts, CBC sets the assets around the search's starts, and does not move those.
+# With more possible starts than this, CBC optimises only the assets, around the search's starts.
 _MOST_CHOICES = 4000
 _SEARCH_SHARE = 0.1
 _PROOF_TOLERANCE = 1e-3
@@ -44,21 +44,21 @@ def solve(problem: Problem, goal: Goal, effort: Effort, hints: Sequence[Placemen
 
 
 def fitted(problem: Problem, placements: Placements, wanted: Setpoints) -> Setpoints:
-    """Each asset in turn, in the room that the jobs and those before it leave."""
+    """Setpoints with no solver. Each asset in turn gets the power that jobs and earlier assets leave."""
     slots, found = problem.grid.slots, {}
     net_kw, heat_kw = (
         problem.net_kw(placements)[:slots],
         problem.heat.demand_kw if problem.heat else np.zeros(slots),
     )
     fuse_kw, request_kw = problem.caps_kw(slots)
-    # What a later asset means to give back is room for an earlier one.
+    # Power that a later asset plans to give, such as a battery's, is available to the earlier ones.
     given_kw = {
         one.id: np.minimum(wanted.get(one.id, 0.0), 0) * (one.bounds_kw()[0] < 0) for one in problem.assets
     }
     net_kw = net_kw + sum(given_kw.values())
     for asset in problem.assets:
         net_kw = net_kw - given_kw[asset.id]
-        for cap_kw in (np.minimum(fuse_kw, request_kw), fuse_kw):  # A request gives way to a promise.
+        for cap_kw in (np.minimum(fuse_kw, request_kw), fuse_kw):  # Exceed a request only to meet a target.
             found[asset.id] = asset.fit(
                 wanted.get(asset.id),
                 Spare(net_kw, cap_kw, heat_kw, bool(problem.heat and problem.heat.takes_surplus)),
@@ -79,13 +79,13 @@ def _searched(
         return solve_jobs(alone, replace(goal, max_cost=np.inf, max_kg=np.inf), effort, hints).outcome
 
     found = jobs_beside(fitted(problem, {}, wanted) if wanted else {})
-    if any(found.breaches) and wanted:  # An asset can give way, where a job cannot.
+    if any(found.violation_sizes) and wanted:  # Try again as if the assets drew nothing.
         found = jobs_beside({})
     outcomes = [assess(problem, found.placements, fitted(problem, found.placements, wanted))]
     for hint in hints if wanted else ():  # The search does not see how an asset would answer a move.
         with suppress(BrokenPlan):
             kept = assess(problem, hint, fitted(problem, hint, wanted))
-            outcomes += [] if kept.breaches[1] else [kept]
+            outcomes += [] if kept.violation_sizes[1] else [kept]
     return goal.best(*outcomes)
 
 

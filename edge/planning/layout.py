@@ -17,7 +17,7 @@ _SCAN_SLOTS = 288
 
 @dataclass(eq=False)
 class Window:
-    """A task that can still move. Arrays have one place for each start from `first` to `last`."""
+    """The starts that one movable task may take, from `first` to `last`. Arrays are indexed by start."""
 
     task: Task
     kw: Floats
@@ -49,7 +49,11 @@ class Window:
 
 
 class Layout:
-    """`windows` are ordered so that each comes after those it follows. `soonest` is a first, valid plan."""
+    """The problem, prepared for the search and the MILP.
+
+    In `windows`, each task comes after the tasks that it follows. `soonest` is a valid plan in which every
+    task starts as soon as it can.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -84,7 +88,7 @@ class Layout:
         return np.asarray(self._closed_before[starts + length] > self._closed_before[starts])
 
     def gap_overrun(self, task: Task, starts: Ints) -> Floats:
-        """Slots past the longest gap after runs that have started."""
+        """For each start, the slots by which it exceeds `max_gap` after tasks that have already started."""
         overrun = np.zeros(len(starts))
         for name in task.after:
             if name in self.started and task.max_gap is not None:
@@ -92,7 +96,7 @@ class Layout:
         return overrun
 
     def _width(self) -> int:
-        """Room for all tasks one after another, however late that makes them."""
+        """The number of slots needed to run all tasks one after another, however late that makes them."""
         problem, per_day = self.problem, DAY // self.problem.grid.slot_s
         ends = [placed.end for placed in self.started.values()]
         ends += [problem.grid.ceil(limit.end) for limit in problem.limits if limit.kind == "fuse"]
@@ -134,7 +138,10 @@ class Layout:
         return None
 
     def _set_windows(self) -> None:
-        """On time only, if `soonest` is. If not, wide enough that another job may be the late one."""
+        """Allows only on-time starts if `soonest` is on time.
+
+        Otherwise it widens the windows, so that the search may choose which task is late.
+        """
         late = [self.soonest[window.task.id].start - window.last for window in self.windows]
         stretch = max(late, default=0)
         users = Counter(machine for task in self.problem.tasks for machine in task.machines)
@@ -190,7 +197,7 @@ def _linked_windows(problem: Problem, started: dict[str, Placement]) -> list[Win
 
 
 def _ordered(windows: list[Window]) -> list[Window]:
-    """Narrows each window by its chain, and orders by urgency. A job that cannot be on time goes last."""
+    """Narrows each window to fit its chain of tasks, and sorts by urgency. A hopeless task goes last."""
     chained = _sorted(windows, [0] * len(windows))
     for window in chained:
         window.first = max(

@@ -1,6 +1,6 @@
 """Stage one of Fotouhi Ghazvini et al. 2024, (1) to (4): an LP over the month gives the peak to defend.
 
-It is the one model again, with the building's flexibility as its only asset.
+It reuses the planner's model, with no jobs and with the building's flexible load as the only asset.
 """
 
 from collections.abc import Callable

@@ -17,7 +17,7 @@ _AUGMENTATION = 1e-3
 
 
 def front(problem: Problem, effort: Effort, hints: Sequence[Placements]) -> list[Solution]:
-    """From the cheapest plan to the cleanest. Each has the worst status of all the solves."""
+    """The Pareto front, from the cheapest plan to the cleanest. Each gets the worst status of any solve."""
     found: list[Solution] = []
     deadline, solves = time.monotonic() + effort.seconds, POINTS + 2
 
@@ -53,7 +53,7 @@ def best_compromise(points: Sequence[Solution]) -> Solution:
 
 def _undominated(found: list[Solution]) -> list[Solution]:
     def rank(one: Solution) -> tuple[float, ...]:
-        figures = (*one.outcome.breaches, one.outcome.bill.cost, one.outcome.bill.emission_kg)
+        figures = (*one.outcome.violation_sizes, one.outcome.bill.cost, one.outcome.bill.emission_kg)
         return *(round(figure, 7) for figure in figures), sum(
             p.start for p in one.outcome.placements.values()
         )

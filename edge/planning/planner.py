@@ -1,4 +1,4 @@
-"""The way in: a problem and an objective become a plan."""
+"""The planner's entry point: a problem and an objective become a plan."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,7 +34,7 @@ def make_plan(
         chosen, risk_front = guard(problem, budget, effort, hints)
         solution, robustness = chosen.solution, chosen.robustness
     elif budget is not None and (robustness := problem.robustness):
-        # A quick plan keeps to the errors that the solver last covered, so that it does not undo its caution.
+        # A quick plan assumes the errors that the last full solve covered, so that it stays as cautious.
         solution = solve(stressed(problem, robustness.load, robustness.pv), Goal(), effort, hints)
         placed, wanted = solution.outcome.placements, solution.outcome.setpoints
         solution = replace(solution, outcome=assess(problem, placed, fitted(problem, placed, wanted)))
@@ -74,5 +74,5 @@ def _goal(problem: Problem, preferences: Preferences) -> Goal:
             return Goal(0, 1)
         case "weighted":
             return Goal.weighted(problem, preferences.co2_weight)
-        case "balanced":  # With no time for a front, equal weights stand in for its compromise.
+        case "balanced":  # A quick plan has no time for a Pareto front, and uses equal weights.
             return Goal.weighted(problem, 0.5)

@@ -19,7 +19,7 @@ from edge.planning.assets.district import HeatNetwork
 
 Status: TypeAlias = Literal["optimal", "feasible", "fallback"]
 
-# One more late job is worse than any number of late slots, so an impossible job takes no other with it.
+# One more late job weighs more than any number of late slots, so an impossible job makes no other late.
 LATE_JOB = 10_000
 
 
@@ -49,7 +49,11 @@ class Shape:
 
 @dataclass(frozen=True)
 class Task:
-    """A job as the planner sees it. One that has `started` did so at `earliest`, and stays there."""
+    """A job as the planner sees it, with its times in slots.
+
+    A task that has `started` did so at `earliest`, and cannot move. A `loaded` one occupies its machine from
+    now. `announced` is the start that the resident has been told.
+    """
 
     id: str
     machines: tuple[str, ...]
@@ -92,9 +96,10 @@ class Robustness:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`fixed_kw` is the meter's power without the tasks and assets. Moving an announced start costs `move_*`.
+    """All that a plan depends on.
 
-    `wanted` are an earlier plan's setpoints, to begin from.
+    `fixed_kw` is the meter's power without the tasks and assets. Moving an announced start is penalised by
+    `move_cost` and `move_kg`. `wanted` holds an earlier plan's setpoints, as a starting point.
     """
 
     rates: Rates
@@ -112,10 +117,10 @@ class Problem:
     export_limit_kw: float | None = None
     wanted: Setpoints = field(default_factory=dict)
     pv_kw: Floats | None = None  # The panels' part of `fixed_kw`, as a positive power.
-    load_kw: Floats | None = None  # The building's part.
-    errors: tuple[float, float] | None = None  # How far their forecasts are off, for load and for PV.
-    robustness: Robustness | None = None  # An earlier plan's.
-    peak_share: float = 1.0  # How much of the peak charges a risk budget is counted on.
+    load_kw: Floats | None = None  # The building's load in `fixed_kw`.
+    errors: tuple[float, float] | None = None  # Relative forecast errors, for load and for PV.
+    robustness: Robustness | None = None  # The errors that an earlier plan covered.
+    peak_share: float = 1.0  # The share of the peak charges that counts towards a risk budget.
 
     @property
     def grid(self) -> Grid:
@@ -126,7 +131,7 @@ class Problem:
         return {task.id: task for task in self.tasks}
 
     def net_kw(self, placements: Placements, slots: int = 0, setpoints: Setpoints | None = None) -> Floats:
-        """The meter's power, over the grid or further if a run or `slots` reaches further."""
+        """The meter's power in each slot of the grid, extended to cover every run and at least `slots`."""
         net_kw = np.zeros(max(self.grid.slots, slots, *(placed.end for placed in placements.values())))
         net_kw[: self.grid.slots] = self.fixed_kw
         for placed in placements.values():
@@ -162,7 +167,10 @@ class Problem:
         return fuse_kw, request_kw
 
     def overdue(self, task: Task, ends: Ints) -> Floats:
-        """Lateness for each end. Slots past the grid count a little too, or they would lure by being free."""
+        """The lateness penalty for each end slot.
+
+        Ending past the grid is penalised a little too: those slots have no price, and would look free.
+        """
         late = ends - task.deadline
         return np.where(late > 0, LATE_JOB + late, 0.0) + np.maximum(ends - self.grid.slots, 0)
 
@@ -176,7 +184,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Concession:
-    """A rule that the plan could not keep."""
+    """A rule that the plan could not keep. `why` explains it to a person."""
 
     rule: Literal["fuse", "deadline", "gap", "request", "target", "export"]
     start: Instant

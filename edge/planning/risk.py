@@ -1,7 +1,7 @@
-"""Information-gap planning: the largest forecast errors that a budget can cover. Mohiti et al., (18) to (30).
+"""Information-gap planning: the largest forecast errors that a budget covers. Mohiti et al., (18) to (30).
 
-The error is one more asset in the model, a load whose size is to be as large as the budget allows. What is
-promised is then worked out anew from the plan alone.
+The error enters the model as one more asset: a load that is made as large as the budget allows. The guarantee
+is then calculated from the resulting plan, independently of the model.
 """
 
 import time
@@ -23,7 +23,7 @@ from edge.planning.solve import Effort, Solution
 POINTS = 5
 _ERROR = "forecast error"
 _PLAIN_SHARE = 0.3
-# The plain plan may be a hair from the optimum, and the promise is made against the optimum.
+# A margin: the guarantee is relative to the optimum, which the plain plan may miss slightly.
 _SHARE_OF_BUDGET = 0.999
 
 
@@ -38,7 +38,10 @@ class Guarded:
 def guard(
     problem: Problem, budget: float, effort: Effort, hints: Sequence[Placements] = ()
 ) -> tuple[Guarded, list[Guarded]]:
-    """The chosen plan, and the front. With measured errors it goes straight for their proportion."""
+    """The chosen plan, and the front of errors in load against errors in PV.
+
+    When both forecast errors have been measured, it solves once for their ratio, and gives no front.
+    """
     search = _Search(problem, budget, effort, hints)
     has_load, has_pv = (bool(np.any(kw)) for kw in (problem.load_kw, problem.pv_kw))
     if not (has_load and has_pv):
@@ -58,7 +61,10 @@ def stressed(problem: Problem, load: float, pv: float) -> Problem:
 
 
 def worst_cost(problem: Problem, outcome: Outcome, load: float, pv: float) -> float:
-    """No errors within those bands cost more. At a negative price, the worst is less load and more sun."""
+    """The highest cost for any errors within those bands.
+
+    At a negative price, the worst case is less load and more sun.
+    """
     rates = problem.rates
     high_kw, low_kw = _net_kw(problem, outcome, 1 + load, 1 - pv), _net_kw(problem, outcome, 1 - load, 1 + pv)
     kw = np.array([high_kw, low_kw, np.clip(0, low_kw, high_kw)])
@@ -71,7 +77,7 @@ class _Search:
         self._problem, self._effort, self._deadline = problem, effort, time.monotonic() + effort.seconds
         self._plain = solve(problem, Goal(), self._within(effort.seconds * _PLAIN_SHARE), hints)
         bill = self._plain.outcome.bill
-        # Of its size, so that a budget is an allowance also where the building earns money.
+        # The budget is a share of the absolute cost, so that it is positive when the building earns money.
         self._size = abs(bill.cost - (1 - problem.peak_share) * bill.peak_cost)
         self._ceiling = bill.cost + _SHARE_OF_BUDGET * budget * self._size
         plain_kw = _net_kw(problem, self._plain.outcome, 1, 1)
@@ -84,7 +90,10 @@ class _Search:
         solves_left: int,
         known: Guarded | None = None,
     ) -> Guarded:
-        """As far from `origin` along `way` as any plan gets. `known` is a plan that covers the origin."""
+        """The plan that covers the largest errors, moving from `origin` in the direction `way`.
+
+        Both are (load, PV) pairs. `known` is a plan that already covers the origin.
+        """
         start = known.solution if known else self._plain
         found = [self._measured(start, origin, way)]
         if any(way) and self._plain.status != "fallback":
@@ -96,7 +105,7 @@ class _Search:
         self, start: Outcome, origin: tuple[float, float], way: tuple[float, float], seconds: float
     ) -> Solution:
         problem, rates = self._problem, self._problem.rates
-        # What it can cost to be wrong the other way, which is nothing while no price is negative.
+        # The cost of the opposite error, less load and more sun. It is zero unless a price is negative.
         other_way = (
             2 * rates.grid.slot_hours * np.maximum(-np.minimum(rates.buy_per_kwh, rates.sell_per_kwh)[:-1], 0)
         )
@@ -131,7 +140,7 @@ class _Search:
             fits = (_net_kw(problem, outcome, 1 + load, 1 - pv) <= self._cap_kw).all()
             return bool(fits) and worst_cost(problem, outcome, load, pv) <= self._ceiling + 1e-9
 
-        if outcome.breaches[1] > plain.breaches[1] + 1e-6 or not (holds(0) or outcome is plain):
+        if outcome.violation_sizes[1] > plain.violation_sizes[1] + 1e-6 or not (holds(0) or outcome is plain):
             return None
         low, high = (1.0 if holds(1) else 0.0), 1.0
         while high - low > 1e-7:
@@ -148,7 +157,7 @@ class _Search:
 
 @dataclass(frozen=True, eq=False)
 class _Error:
-    """From none to all of `kw`, in the same share in each slot."""
+    """The forecast error as an asset: one share, from 0 to 1, of `kw` in every slot."""
 
     kw: Floats
     cost: float
@@ -205,7 +214,7 @@ def _net_kw(problem: Problem, outcome: Outcome, load: float, pv: float) -> Float
 
 
 def _fuzzy_choice(front: list[Guarded]) -> Guarded:
-    """The point whose weaker membership is highest. A sum would pick an end of a front that is straight."""
+    """The point whose lower fuzzy membership is highest. Their sum would pick an end of a linear front."""
     table = np.array([(one.robustness.load, one.robustness.pv) for one in front])
     span = np.ptp(table, axis=0)
     membership = np.where(span > 1e-6, (table - table.min(axis=0)) / np.maximum(span, 1e-6), 1.0)

@@ -1,4 +1,4 @@
-"""One goal, three steps: a search finds a good plan, CBC improves it, and a check accepts or rejects that."""
+"""Plans jobs in three steps: a search finds a good plan, CBC improves it, and a check accepts that."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -23,7 +23,11 @@ _REHEAT = 0.15
 
 @dataclass(frozen=True)
 class Effort:
-    """With `nodes` the work is counted, and the result is the same on each run; `seconds` only guards."""
+    """How hard to try.
+
+    With `nodes`, work is limited by counts instead of time, so each run gives the same plan, and `seconds` is
+    only a safety limit.
+    """
 
     seconds: float = 10.0
     moves_per_job: int = 40
@@ -86,10 +90,10 @@ def improve_with_cbc(
         return answer is Answer.PROVEN and not (is_goal and refuted)
 
     try:
-        for level, breach in enumerate(milp.breaches):
-            if incumbent.best.breaches[level] > 0 and len(breach):
-                proven &= minimise(breach, (time.monotonic() * 2 + deadline) / 3)
-            milp.cap(breach, incumbent.best.breaches[level])
+        for level, violation in enumerate(milp.violation_sizes):
+            if incumbent.best.violation_sizes[level] > 0 and len(violation):
+                proven &= minimise(violation, (time.monotonic() * 2 + deadline) / 3)
+            milp.cap(violation, incumbent.best.violation_sizes[level])
         milp.keep_caps(goal)
         proven &= minimise(milp.value(goal), deadline, is_goal=True)
     except SolverError as error:
@@ -97,7 +101,7 @@ def improve_with_cbc(
     except BrokenPlan as error:
         return rejected(incumbent.best, error)
     # A late job's window is cut off at some point, so the model does not hold every plan then.
-    proven &= milp.complete and not any(incumbent.best.breaches[:2])
+    proven &= milp.complete and not any(incumbent.best.violation_sizes[:2])
     return Solution(incumbent.best, "optimal" if proven else "feasible")
 
 
@@ -124,7 +128,7 @@ class _JobSearch:
             self._offer(hint)
         effort, choices = self._effort, sum(len(window.slots) for window in self._layout.windows)
         if effort.use_cbc and effort.nodes is None and choices > _BINARIES_A_SECOND * max(effort.seconds, 1):
-            # Only to write the model down would take much of the time.
+            # Building a model of this size would use up most of the time, so only the search runs.
             self._search(10**9, self._clock(self._began + 0.85 * effort.seconds), begin=0.0)
             return Solution(self.best, "feasible")
         if effort.moves_per_job:

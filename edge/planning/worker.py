@@ -33,8 +33,8 @@ class Worker:
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, process_group=0) as child:
             self._child = child
             try:
-                order = pickle.dumps((problem, preferences, effort, hints))
-                answer, errors = child.communicate(order, timeout=2 * effort.seconds + _START_UP_S)
+                request = pickle.dumps((problem, preferences, effort, hints))
+                answer, errors = child.communicate(request, timeout=2 * effort.seconds + _START_UP_S)
             except subprocess.TimeoutExpired:
                 self.close()
                 raise WorkerError("the planner's process hung, and was stopped") from None
@@ -54,7 +54,7 @@ class Worker:
 
 
 def _serve() -> None:
-    # Leaving by an exception is what ends CBC and removes its files.
+    # Exit through an exception, so that the cleanup stops CBC and removes its files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("asked to stop"))
     os.nice(10)
     pickle.dump(make_plan(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)

@@ -121,7 +121,7 @@ def _key(heading: str) -> str:
 def _windows(
     table: Table, rows: list[dict[str, str]], site: Site, order: DateOrder | None
 ) -> list[dict[str, Instant]]:
-    """In autumn's repeated hour, a time is the first."""
+    """A local time in the hour that repeats in autumn is read as its first occurrence."""
 
     def text(cells: dict[str, str], key: str) -> str:
         if key == "booked_at":

@@ -87,7 +87,7 @@ class SimulatedDevices:
 
 
 def _stays(scenario: Scenario) -> Iterator[_Stay]:
-    """Cars take turns at a charger of their kind, since each device slows every tick."""
+    """Assigns cars to chargers. Cars share a charger where they can, since each device slows a replay."""
     grid, latest = scenario.grid, dict[str, _Stay]()
     for ev in sorted(scenario.of_type(ScenarioEv), key=lambda ev: ev.arrival):
         first = max(grid.ceil(ev.arrival), 0)

@@ -62,7 +62,7 @@ def replay(
     with closing(Store(None)) as store:
         running = {job.id: job for job in jobs if job.state is State.RUNNING}
         metered_kw = _metered_kw(scenario)
-        # Or stage one would take all of the past for the devices' load, and add the forecast to it.
+        # Otherwise the month-ahead LP would take the past for device load, and add the forecast.
         other_kw = metered_kw if scenario.is_building and scenario.base_load else {}
         store.commit(Changes(jobs=running, load_kw=metered_kw, other_kw=other_kw))
         simulated = SimulatedDevices(scenario, clock) if scenario.is_building or past else None
@@ -125,7 +125,7 @@ def _load_due_drums(controller: Controller, grid: Grid) -> Placements:
 
 
 def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: Sequence[Placements]) -> Plan:
-    """CBC's work cannot be bounded tightly but by the clock, so it gets only the small problems."""
+    """Uses CBC only for small problems, since a node limit does not bound its time on large ones."""
     small = sum(not task.started for task in problem.tasks) <= _MOST_JOBS_FOR_CBC
     return make_plan(problem, preferences, replace(effort, use_cbc=small or bool(problem.assets)), hints)
 
@@ -193,7 +193,7 @@ def _site(scenario: Scenario, jobs: list[Job]) -> Site:
 
 
 def _jobs(scenario: Scenario) -> list[Job]:
-    """Each with `created_at` as the slot in which the controller hears of it, leaders first."""
+    """The jobs, each after those that it follows. `created_at` is when the controller is told of it."""
     grid, runs = scenario.grid, {run.id: run for run in scenario.runs}
     layout = Layout(scenario.problem())
     heard: dict[str, Instant] = {}
@@ -225,7 +225,7 @@ def _jobs(scenario: Scenario) -> list[Job]:
 
 
 def _in_whole_slots(job: Job, grid: Grid) -> Program:
-    """As the scenario counts it, so that gaps and deadlines mean the same on both sides."""
+    """The program rounded to the scenario's slots, so that the controller counts time the same way."""
     return Program(step_minutes=grid.slot_s // MINUTE, kw=tuple(job.profile.profile(grid.slot_s).tolist()))
 
 
@@ -237,7 +237,7 @@ def _metered_kw(scenario: Scenario) -> dict[Instant, float]:
 
 
 def _history(past: Mapping[str, Series], end: Instant) -> Changes:
-    """As if the controller had metered it."""
+    """The past load and PV as stored rows, as if the controller had metered them."""
     first = int(past["load"].starts[0]) // SLOT * SLOT
     grid = Grid(first, (end - first) // SLOT)
     times = grid.times().tolist()

@@ -7,14 +7,14 @@ FRESH_S = 90
 
 
 class Device:
-    """No call blocks. This one has nothing on its far side, and others override what they can do."""
+    """No method may block. This base class does nothing, and a driver overrides what it supports."""
 
     def reading(self) -> Mapping[str, float] | None:
         """The latest values, all finite, or None when nothing fresh has come. Any name may be missing."""
         return None
 
     def order(self, kw: float | None, valid_s: int) -> None:
-        """A setpoint, after which the device returns to its own control. None hands that back at once."""
+        """Sends a setpoint for `valid_s`, after which the device controls itself. None releases it now."""
 
     @property
     def fault(self) -> str | None:
@@ -22,7 +22,7 @@ class Device:
         return None
 
     def close(self) -> None:
-        """A setpoint stands until it lapses."""
+        """Disconnects. The last setpoint stays in force until it expires."""
 
 
 class Refusal(Exception):
@@ -30,7 +30,7 @@ class Refusal(Exception):
 
 
 class WiredDevice(Device):
-    """What the drivers share. They take readings from a thread of their own."""
+    """The base of the real devices, whose readings arrive on another thread."""
 
     def __init__(self, name: str, if_silent: str, monotonic: Callable[[], float]) -> None:
         self._name, self._if_silent, self._monotonic = name, if_silent, monotonic

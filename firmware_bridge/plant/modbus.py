@@ -39,7 +39,7 @@ class ModbusDevice(WiredDevice):
         self._changed = threading.Condition()
         self._wanted: _Setpoint | None = None
         self._written: _Setpoint | None = None
-        self._steered = registers.setpoint is not None  # or may be, from before a restart
+        self._steered = registers.setpoint is not None  # A setpoint may remain from before a restart.
         self._owes_control = self._has_news = self._closing = False
         line = _shared_line(device_id, registers)
         self._thread = threading.Thread(target=self._work, args=(line,), name="plant-modbus", daemon=True)

@@ -1,4 +1,4 @@
-"""Twins of the building's devices. Each works out what happened since it was last asked."""
+"""Simulated devices. Each calculates what has happened since it was last asked."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -103,7 +103,7 @@ def every_outcome(problem, shapes=lambda task: [task.shape]):
 
 def assert_as_good(problem, plan, goal, outcomes):
     best, got = goal.best(*outcomes), assess(problem, plan.placements)
-    assert got.breaches == pytest.approx(best.breaches, abs=1e-6)
+    assert got.violation_sizes == pytest.approx(best.violation_sizes, abs=1e-6)
     assert goal.value(got) == pytest.approx(goal.value(best), abs=1e-6)
 
 
@@ -141,8 +141,8 @@ def test_the_front_has_both_ends_and_no_plan_beats_a_point_of_it(form):
     problem = small_case(f"front-{form}", TARIFFS[form])
     problem = replace(problem, tasks=tuple(replace(task, priority=1) for task in problem.tasks))
     outcomes = list(every_outcome(problem))
-    least = min(outcome.breaches for outcome in outcomes)
-    bills = [outcome.bill for outcome in outcomes if outcome.breaches == pytest.approx(least)]
+    least = min(outcome.violation_sizes for outcome in outcomes)
+    bills = [outcome.bill for outcome in outcomes if outcome.violation_sizes == pytest.approx(least)]
     plan = make_plan(problem, Preferences(objective="balanced"), EXACT)
     assert plan.bill in plan.pareto
     assert plan.pareto[0].cost == pytest.approx(min(bill.cost for bill in bills), abs=2e-6)

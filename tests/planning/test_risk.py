@@ -84,13 +84,13 @@ def test_no_errors_within_the_bands_cost_more_than_the_guarantee_which_uses_the_
     ]
     for load, pv in corners:
         real = billed(data, outcome, 1 + safe.load * load, 1 - safe.pv * pv)
-        assert real.bill.cost <= safe.guaranteed_cost + 1e-6 and not any(real.breaches)
+        assert real.bill.cost <= safe.guaranteed_cost + 1e-6 and not any(real.violation_sizes)
 
 
 def test_panels_under_an_export_limit_keep_to_it_in_the_plan_that_is_guarded():
     data = raw([1, 1], [], base_load=series([2, 20]), pv=series([10, 3]), export_limit_kw=1)
     safe, outcome, _ = guarded(data)
-    assert min(safe.load, safe.pv) > 0 and not any(outcome.breaches)
+    assert min(safe.load, safe.pv) > 0 and not any(outcome.violation_sizes)
     assert outcome.bill.cost <= safe.guaranteed_cost <= 16 * 1.05
 
 

@@ -1,4 +1,4 @@
-"""The building's devices in the loop: readings in, and setpoints out that lapse by themselves."""
+"""Reads the building's devices, and sends them setpoints that expire unless they are renewed."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -76,7 +76,7 @@ class Building:
             raise Conflict("Plug the car in first. If it is plugged in, the charger does not answer.")
         if not now < charge.departure <= now + FURTHEST_DAYS * DAY:
             raise Refused("Choose a departure within %(days)s days.", days=FURTHEST_DAYS)
-        # Or a last remainder, too small for the charger's least current, would never be given.
+        # Allow one extra slot at the least current, or a remainder smaller than that would never be given.
         spare_kwh = self._plant.chargers[charge.charger].min_kw * self._slots.slot_hours
         charging = Charging(
             arrival=now,
@@ -97,7 +97,7 @@ class Building:
             self._set_charges(others, now, f"{charger} is on its own again")
 
     def act(self, plan: Plan | None, solver_works: bool, now: Instant) -> None:
-        """With no solver only the cars are steered, since they have promises to keep."""
+        """Sends the plan's setpoints. If the solver fails, only cars are steered, to meet their targets."""
         for name, device in self._devices.items():
             kw = self._setpoint_kw(name, plan, now) if solver_works or name in self._plant.chargers else None
             ordered_at, ordered_kw = self._ordered.get(name, (0, None))
@@ -144,7 +144,7 @@ class Building:
         kw = float(plan.setpoints[name][slot])
         if name != PV:
             return abs(kw) if self._plant.assets[name].meter_sign < 0 else kw
-        # The plan says what to spill, and the inverter is told the most that it may give.
+        # The plan holds the power to curtail, but the inverter takes a cap on its output.
         return max(float(plan.pv_kw[slot]) - kw, 0.0) if kw > 1e-6 and plan.pv_kw is not None else None
 
     def _set_charges(self, charges: dict[str, Charging], now: Instant, detail: str) -> None:

@@ -1,4 +1,4 @@
-"""All that a plan depends on but the jobs, and how jobs and it become the planner's problem."""
+"""Everything apart from the jobs that a plan depends on, and how the planner's problem is made."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -76,7 +76,7 @@ class Situation:
         return Rates.lay(site.tariff, grid, site.zone, prices, co2, metered, site.incentives)
 
     def problem(self, jobs: Sequence[Job], earlier: Plan | None = None) -> Problem:
-        """`earlier` is a plan whose setpoints are to be begun from."""
+        """The setpoints of the `earlier` plan are the solver's starting point."""
         site, start = self.site, self.site.slots.time(self.site.slots.floor(self.now))
         # A week of bookings would slow every plan, for days whose prices nobody knows.
         jobs = [job for job in jobs if job.origin != BOOKING or job.earliest < self.now + DAY]
@@ -109,7 +109,7 @@ class Situation:
                 self.forecast_errors.get("pv", _USUAL_ERROR),
             ),
             robustness=earlier.robustness if earlier else None,
-            # Or each day's plan could spend the whole month's allowance.
+            # Otherwise each day's plan could spend the whole month's risk budget.
             peak_share=(grid.end - grid.start) / (30 * DAY) if monthly else 1.0,
         )
         if not self.building:
@@ -143,7 +143,7 @@ class Situation:
         return Surroundings(grid, self.site.zone, outdoor_c, np.maximum(pv_kw, 0), space_kw, water_kw)
 
     def month_problem(self) -> Problem | None:
-        """Stage one, on the last weeks' load as it was before the batteries. None until a week is known."""
+        """The month-ahead LP, from the last weeks' load without the batteries. None until a week is known."""
         site, history, plant = self.site, self.history, self.building and self.building.plant
         week_ahead = self.forecasts.get("load", NOTHING).between(self.now + 7 * DAY - 1, self.now + 7 * DAY)
         known = len(week_ahead) or len(self.load_kw.between(0, self.now - 7 * DAY + 1))
@@ -173,7 +173,7 @@ class Situation:
         return np.where(np.isnan(values), otherwise, values)
 
     def other_kw(self, grid: Grid) -> Floats:
-        """As on earlier days, but what the meter shows now is taken to last out the running hour."""
+        """The load that is not planned. Its forecast is replaced by the meter's reading for this hour."""
         other_kw = self._forecast("load", grid.times(), estimate(self.history.other_kw, grid.times(), 0.0))
         soon = grid.touched(self.now, max(self.now // HOUR * HOUR + HOUR, self.now + HOUR // 4))
         if self.history.recent_other_kw is not None:

@@ -17,14 +17,14 @@ TOLERANCE = 1e-4
 
 
 class BrokenPlan(Exception):
-    """The plan breaks a rule that never gives way."""
+    """The plan breaks a hard constraint."""
 
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """What following the setpoints comes to. Power and heat are positive when drawn.
+    """The result of following the setpoints. Power and heat are positive when drawn.
 
-    `shortfall` is how far a wish is missed, in kWh or degrees, and `warning` says so to a person.
+    `shortfall` is how far a target is missed, in kWh or degrees, and `warning` says so to a person.
     """
 
     power_kw: Floats
@@ -39,7 +39,7 @@ class Use:
 
 @dataclass(frozen=True, eq=False)
 class Spare:
-    """What the rest of the plan leaves: the meter's power, the caps on it, and the heat that is wanted."""
+    """The rest of the plan, as one asset sees it: the meter's power, its cap, and the unmet heat demand."""
 
     net_kw: Floats
     cap_kw: Floats
@@ -57,7 +57,7 @@ class Spare:
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """The forecasts that an asset is laid on."""
+    """The forecasts that an asset is planned with, for each slot of `grid`."""
 
     grid: Grid
     zone: ZoneInfo
@@ -79,13 +79,16 @@ class Asset(Protocol):
         """The least and the most that it can draw in each slot."""
 
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
-        """Valid setpoints near those wanted, with no solver. With None, what it does unplanned."""
+        """Valid setpoints close to `wanted`, found with no solver. With None, what it does uncontrolled."""
 
     def add_to(self, builder: ModelBuilder, start: Floats) -> Callable[[], Floats]:
-        """Its variables and rows, beginning from the setpoints `start`. Gives the reader of the answer."""
+        """Adds its variables and constraints, and returns a function that reads the solved setpoints.
+
+        `start` holds the setpoints that the solver starts from.
+        """
 
     def use(self, setpoints: Floats) -> Use:
-        """Judges setpoints without the model, or raises `BrokenPlan`."""
+        """Checks and prices setpoints independently of the MILP. Raises `BrokenPlan` for invalid ones."""
 
 
 def require_within(

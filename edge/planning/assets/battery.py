@@ -113,7 +113,7 @@ class BatteryAsset:
         return -self._most_kw, self._most_kw
 
     def fit(self, wanted: Floats | None, spare: Spare) -> Floats:
-        # Where the other loads pass a cap, this is below zero, and it helps as far as it can.
+        # Where the other loads exceed the cap, this is negative, and the battery discharges to help.
         upper_kw = np.minimum(self._most_kw, spare.cap_kw - spare.net_kw)
         kw = self._held(np.minimum(0.0 if wanted is None else wanted, upper_kw))
         for slot in reversed(range(self.end)):  # What is missing at the end is charged last.
@@ -128,7 +128,7 @@ class BatteryAsset:
         battery, slots = self.battery, np.arange(self.end)
         charge, discharge = (builder.amounts(self._most_kw[slots]) for _ in range(2))
         level = self.kwh
-        # Burning power in the losses pays only where power is worth less than nothing.
+        # Charging and discharging at once wastes power. Forbid it with a binary only where waste could pay.
         exclusive = builder.may_waste()[slots] | (battery.min_kw > 0)
         for slot in slots.tolist():
             before, level = level, builder.amount(self._floor_kwh[slot], self._ceiling_kwh)
@@ -194,7 +194,7 @@ class BatteryAsset:
 
     @cached_property
     def _lasting_hours(self) -> float:
-        """A slot's length, less a little for what leaks of its own charge before it ends."""
+        """A slot's length, reduced for the self-discharge of what is charged during that slot."""
         return self.around.grid.slot_hours * (
             (self._kept - 1) / math.log(self._kept) if self._kept < 1 else 1
         )
@@ -205,7 +205,7 @@ class BatteryAsset:
 
     @cached_property
     def _floor_kwh(self) -> Floats:
-        """Leaking below the least level is no fault of the plan's, or resting could be forbidden."""
+        """The lowest level allowed in each slot. It sinks with self-discharge, so that resting is valid."""
         slots = np.arange(1, self.around.grid.slots + 1)
         floor_kwh = np.minimum(self.battery.min_kwh, self.kwh * self._kept**slots)
         return np.where(slots <= self.end, floor_kwh, 0.0)
@@ -238,7 +238,7 @@ class BatteryAsset:
         return np.asarray(kept * (self.kwh + np.cumsum(gains_kwh / kept)))
 
     def _held(self, wanted_kw: Floats) -> Floats:
-        """Each setpoint cut to what the battery can do by then."""
+        """The setpoints, each limited to what the battery's level and cycle allowance permit by then."""
         held, level, allowance_kwh = [], self.kwh, self._allowance_kwh.tolist()
         wanted = np.clip(wanted_kw, -self._most_kw, self._most_kw).tolist()
         for kw, floor_kwh, day in zip(wanted, self._floor_kwh.tolist(), self._day.tolist(), strict=True):

@@ -222,7 +222,7 @@ class HeatStore:
 
     @cached_property
     def _bounds_c(self) -> tuple[Floats, Floats]:
-        """A warm day is no fault of the plan's, so the top rises with what no heating would give."""
+        """The temperature bounds in each slot. The upper one rises if the store would be warmer unheated."""
         least_c, most_c = np.full(len(self.drawn_kw), float(self.band.min_c)), []
         least_c[self.end - 1 : self.end] = max(self.band.min_c, min(self.final_c, self.band.max_c))
         celsius = max(self.celsius, self.band.max_c)

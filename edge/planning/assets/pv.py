@@ -1,4 +1,4 @@
-"""Solar panels that can be held back. Their forecast is in the fixed load; the setpoint is what is spilt."""
+"""Solar panels. Their forecast is part of the fixed load, and the setpoint is the power curtailed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Runs CBC as a child process with a hard deadline, since its own time limit is only a wish."""
+"""Runs CBC as a child process with a hard deadline, since CBC may overrun its own time limit."""
 
 import contextlib
 import math
@@ -47,7 +47,8 @@ class Cbc:
     ) -> Answer:
         """Starts from the variables' values, if they have any, and leaves the answer in them.
 
-        `deadline` is on the monotonic clock. `meanwhile` may use the wait, and is told how to see its end.
+        `deadline` is on the monotonic clock. `meanwhile` is called while CBC runs, with a function that tells
+        whether CBC has ended.
         """
         program = self.path or shutil.which("cbc") or pulp.PULP_CBC_CMD.pulp_cbc_path
         files = pulp.COIN_CMD(path=program, msg=False)
@@ -56,7 +57,7 @@ class Cbc:
                 variables, *names, _ = lp.writeMPS(f"{folder}/plan.mps", rename=True)
                 if warm := any(variable.varValue for variable in variables):
                     files.writesol(f"{folder}/start.sol", lp, variables, *names)
-                # CBC now and then dies with no answer. A second try goes another way, with no start.
+                # CBC now and then dies with no answer. The second try omits the warm start.
                 for with_start in (True, False) if warm else (False,):
                     seconds = max(deadline - time.monotonic(), 0.05)
                     command = [str(Path(program).absolute()), *_arguments(with_start, seconds, nodes)]
@@ -90,7 +91,7 @@ def _arguments(warm: bool, seconds: float, nodes: int | None) -> list[str]:
 def _run(
     command: list[str], folder: str, seconds: float, meanwhile: Callable[[Callable[[], bool]], None] | None
 ) -> bool:
-    """Whether it ended by itself. To be still at work at the deadline is no fault; to be asleep is."""
+    """Returns whether CBC ended before the deadline. One that overran without using the CPU has hung."""
     deadline, quiet, used_s = time.monotonic() + seconds + _GRACE_S, subprocess.DEVNULL, _children_cpu_s()
     child = subprocess.Popen(command, cwd=folder, stdin=quiet, stdout=quiet, stderr=quiet, process_group=0)
     try:

@@ -22,7 +22,7 @@ class Flow:
         self._terms: list[tuple[Ints, Ints, Floats]] = []
 
     def add(self, variables: Sequence[Variable], slots: Ints, amount: Floats | float) -> None:
-        """Each variable gives `amount` in its own line of `slots`."""
+        """Adds each variable, times `amount`, to the slot or the row of slots at its index in `slots`."""
         if not variables:
             return
         slots = slots.reshape(len(variables), -1)

@@ -1,4 +1,4 @@
-"""The meter in the MILP: the tariff prices the sum of all power. Mazidi et al. 2023, (7) to (9) and (14)."""
+"""The tariff and the power limits in the MILP. Mazidi et al. 2023, (7) to (9) and (14)."""
 
 import numpy as np
 import pulp
@@ -83,7 +83,10 @@ class GridConnection:
     def _peak_kw(
         self, meter: PeakMeter, period: Period, added: dict[int, Expression], least_kw: Floats
     ) -> Variable:
-        """The sum of the N highest days is the least, over all levels, of N levels plus what sticks up."""
+        """The mean of the N highest daily peaks, in linear form.
+
+        Their sum is the minimum, over all levels, of N times the level plus each day's excess over it.
+        """
         builder, top = self._builder, meter.charge.top
         peak = builder.amount(meter.charge.minimum_kw)
         level, above = (peak if top == 1 else builder.amount()), []

@@ -46,12 +46,12 @@ class Jobs:
                 self._jobs[task.id] = PhasedJob(builder, window, machines[0], busy[machines[0]])
             else:
                 self._jobs[task.id] = _RigidJob(builder, window, {name: busy[name] for name in machines})
-        # Rows for each slot make the relaxation nearly whole, but not where a peak charge spreads it.
+        # A precedence constraint for each slot tightens the LP relaxation, except under a peak charge.
         self._by_slot = not builder.problem.rates.meters and choices <= _MOST_MACHINE_CHOICES
         for window in layout.windows:
             for leader in window.leaders:
                 self._follow(builder, leader, window, window.task.min_gap, window.task.max_gap)
-        for first, second in _twins(layout.windows, incumbent):
+        for first, second in _identical_pairs(layout.windows, incumbent):
             self._follow(builder, first, second, 0, None)
         self._one_at_a_time(builder)
 
@@ -72,7 +72,7 @@ class Jobs:
     ) -> None:
         first, second = self._jobs[leader.task.id], self._jobs[window.task.id]
         if self._by_slot and isinstance(first, _RigidJob) and isinstance(second, _RigidJob):
-            # By each slot, no more of the follower has begun than of the leader, long enough before.
+            # The follower may have started by a slot only if the leader had started `lead` slots earlier.
             lead = leader.length + min_gap
             for slot in range(window.first, min(window.last, leader.last + lead)):
                 builder.require(second.begun_by(builder, slot) <= first.begun_by(builder, slot - lead))
@@ -93,8 +93,8 @@ class Jobs:
                 builder.require(taken <= 1)
 
 
-def _twins(windows: list[Window], incumbent: Placements) -> Iterator[tuple[Window, Window]]:
-    """Jobs on one machine that differ only in name. Fixing their order spares CBC every mirror image."""
+def _identical_pairs(windows: list[Window], incumbent: Placements) -> Iterator[tuple[Window, Window]]:
+    """Pairs of identical jobs on one machine. Fixing their order breaks the symmetry for CBC."""
     alike = defaultdict(list)
     for window in sorted(windows, key=lambda window: incumbent[window.task.id].start):
         if len(window.task.machines) == 1 and window.shares_machine:
@@ -127,7 +127,7 @@ class _RigidJob:
                 builder.machine_use[machine].add([binary], np.r_[window.takes(start)], 1.0)
 
     def begun_by(self, builder: PulpBuilder, slot: int) -> Expression:
-        """A running sum, so that each row that asks has two terms and not one for each start."""
+        """1 if the job has started by that slot. A running sum keeps the constraints that use it short."""
         while len(self._begun) <= slot - self._first:
             start = self._first + len(self._begun)
             now = [

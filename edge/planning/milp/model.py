@@ -22,7 +22,7 @@ _TIE_SHARE = 5e-5
 
 class Milp:
     def __init__(self, layout: Layout, incumbent: Outcome) -> None:
-        self._builder = builder = PulpBuilder(layout, strict=not any(incumbent.breaches))
+        self._builder = builder = PulpBuilder(layout, strict=not any(incumbent.violation_sizes))
         self._jobs = Jobs(builder, incumbent.placements)
         problem = layout.problem
         self._readers = {one.id: one.add_to(builder, incumbent.setpoints[one.id]) for one in problem.assets}
@@ -32,7 +32,11 @@ class Milp:
         self._cost = connection.cost + pulp.lpSum(builder.cost)
         self._emission_kg = connection.emission_kg + pulp.lpSum(builder.emission_kg)
         self.lp = builder.lp
-        self.breaches = (connection.fuse_excess, pulp.lpSum(builder.lateness), connection.request_excess)
+        self.violation_sizes = (
+            connection.fuse_excess,
+            pulp.lpSum(builder.lateness),
+            connection.request_excess,
+        )
 
     @property
     def complete(self) -> bool:

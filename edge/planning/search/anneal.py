@@ -1,4 +1,4 @@
-"""The solver-free search: lift a few chains, put each back where it costs least, and cool down."""
+"""Simulated annealing: lifts out a few chains of tasks, and puts each back where it costs least."""
 
 import math
 import random
@@ -14,11 +14,12 @@ from edge.planning.search.soft_peaks import SoftPeaks
 from edge.planning.search.working_plan import WorkingPlan
 
 _STAGES = 30
-# From the first stage to the last: softness as a share of one job's step in the peak, heat of its cost.
+# (First stage, last stage). Softness is a share of one job's effect on the peak, and the annealing
+# temperature a share of one job's range of costs.
 _SOFTNESS = (0.6, 0.015)
-_HEAT = (0.003, 0.0003)
+_TEMPERATURE = (0.003, 0.0003)
 _MOVES_A_ROUND = 16
-# Against the dearest choice that one job has: the fuse, lateness, a request.
+# Penalties for the fuse, lateness and a request, as multiples of one job's range of costs.
 _PENALTY = (1e9, 1e3, 1e2)
 _LONGEST_CHAIN = 4
 _NOISE = 4096
@@ -63,10 +64,10 @@ class Annealer:
                 stage = int(share * _STAGES)
                 cold = begin + (1 - begin) * stage / (_STAGES - 1)
                 self._peaks.soften(self._peaks.step_kw * _between(*_SOFTNESS, cold))
-                heat = self._scale * _between(*_HEAT, cold)
+                temperature = self._scale * _between(*_TEMPERATURE, cold)
                 self._steer_emission(cold)
             for _ in range(_MOVES_A_ROUND):
-                self._move(heat)
+                self._move(temperature)
             self._peaks.lean()
             done += _MOVES_A_ROUND
 
@@ -79,10 +80,10 @@ class Annealer:
                 window: costs + self._per_kg * self._kg[window] for window, costs in self._plain.items()
             }
 
-    def _move(self, heat: float) -> None:
+    def _move(self, temperature: float) -> None:
         plan, peaks, draw = self.plan, self._peaks, self._random.random
         seed = self._windows[int(draw() * len(self._windows))]
-        # A window's edges are aimed at most, since only few jobs can reach the quiet hours there.
+        # Favour the ends of the window, since few other jobs can reach the quiet hours there.
         aim = int(min(max(1.8 * draw() - 0.4, 0), 1) * (seed.last - seed.first))
         windows = self._chains_around(seed, seed.first + aim)
         forced = seed if len(windows) > 1 and draw() < 0.3 else None
@@ -94,14 +95,16 @@ class Annealer:
             costs, index = self._costs(window), aim
             if window is not forced or costs[aim] == math.inf:
                 offset = int(draw() * _NOISE)
-                index = int((costs - heat * self._noise[offset : offset + len(costs)]).argmin())
+                index = int((costs - temperature * self._noise[offset : offset + len(costs)]).argmin())
                 if costs[index] == math.inf:
                     break
             plan.put(window, window.first + index, machine)
             peaks.add(window, window.first + index)
             moved |= window.first + index != start
         else:
-            if not moved or self._cost(windows) + peaks.cost(pools) - before <= -heat * math.log(1 - draw()):
+            if not moved or self._cost(windows) + peaks.cost(pools) - before <= -temperature * math.log(
+                1 - draw()
+            ):
                 return
         for window in windows:
             if window in plan.start:
@@ -140,7 +143,7 @@ class Annealer:
         return start, machine
 
     def _costs(self, window: Window, depth: int = 0) -> Floats:
-        """For each start of a lifted window: its own cost, plus the least for its lifted followers."""
+        """For each start of a lifted task: its own cost, plus the least cost of its lifted followers."""
         costs = self.plan.lateness(window)
         costs *= self._per_late
         costs += self._own[window]
@@ -151,13 +154,13 @@ class Annealer:
             if follower not in self.plan.start and depth < _LONGEST_CHAIN:
                 edges, penalty_of_start = self._bands[window, follower]
                 theirs = np.concatenate((self._costs(follower, depth + 1), _BEYOND))
-                # A taken band is no bar: the follower may still go later, and overrun its gap.
+                # If every start within the gap is taken, the follower may still go later, at a penalty.
                 best = np.minimum(np.minimum.reduceat(theirs, edges)[::2], 10 * self._per_late)
                 costs += best + penalty_of_start
         return costs
 
     def _cost(self, windows: list[Window]) -> float:
-        """The part of the whole cost that moving these windows can change, but for the peaks."""
+        """The part of the total cost that moving these tasks can change, apart from the peak charges."""
         start, total, lateness = self.plan.start, 0.0, 0.0
         for window in windows:
             total += self._own[window][start[window] - window.first]
@@ -195,7 +198,7 @@ def _band(leader: Window, follower: Window, per_late: float) -> tuple[Ints, Floa
 
 
 def _neighbours(windows: list[Window]) -> dict[Window, list[Window]]:
-    """For each window, those whose windows overlap its own, thinned where there are very many."""
+    """For each window, the windows that overlap it, or a sample of them if there are very many."""
     firsts = np.array([window.first for window in windows])
     ends = np.array([window.last + window.length for window in windows])
     near = {}

@@ -12,7 +12,7 @@ from edge.planning.search.working_plan import WorkingPlan
 
 
 def seeded(layout: Layout, hint: Placements) -> WorkingPlan:
-    """A valid plan that follows the hint, which may be for an older problem, as far as it can."""
+    """A valid plan that follows the hint as far as it can. The hint may be for an older problem."""
     plan = WorkingPlan(layout)
     for window in layout.windows:
         placed = hint.get(window.task.id)

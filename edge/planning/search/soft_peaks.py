@@ -1,7 +1,8 @@
-"""A smooth stand-in for the peak charges, for the search to slide on.
+"""A smooth approximation of the peak charges, which gives the search a slope to follow.
 
-A highest mean is flat until the one highest interval changes. Its soft form, `softness * log(sum(exp(mean /
-softness)))`, feels every interval near the top, and becomes the true one as the softness goes to zero.
+A peak charge changes only when the single highest interval does. The soft maximum, `softness *
+log(sum(exp(mean / softness)))`, responds to every interval near the top, and approaches the true maximum as
+the softness goes to zero.
 """
 
 import math
@@ -20,9 +21,10 @@ _LEAN_DEPTH = 5.0
 
 @dataclass(eq=False)
 class Pool:
-    """Rows of which only the highest costs. The last place of `means_kw` is the peak that is free.
+    """Metering intervals (rows) of which only the highest is billed.
 
-    `means_kw` has `lean` times the softness added to it.
+    The last element of `means_kw` is the peak that costs nothing more. Every element includes `lean` times
+    the softness.
     """
 
     rows: slice
@@ -37,7 +39,7 @@ class Pool:
 
 @dataclass(eq=False)
 class Reach:
-    """What one window adds to a run of a pool's rows, for each of its starts."""
+    """The power that one task adds to a span of a pool's rows, for each of its starts."""
 
     pool: Pool
     span: slice
@@ -93,11 +95,11 @@ class SoftPeaks:
             reach.pool.means_kw[reach.span] -= reach.added_kw[start - window.first]
 
     def add_rise(self, window: Window, costs: Floats) -> None:
-        """Adds to each start's cost how much the charges would rise with the window there."""
+        """Adds to each start's cost how much the peak charges would rise with the task there."""
         for reach in self.reaches[window]:
             pool = reach.pool
-            heat = np.exp((pool.means_kw - np.maximum.reduce(pool.means_kw)) / self.softness_kw)
-            rise = np.log1p(reach.growth.dot(heat[reach.span]) / np.add.reduce(heat))
+            weights = np.exp((pool.means_kw - np.maximum.reduce(pool.means_kw)) / self.softness_kw)
+            rise = np.log1p(reach.growth.dot(weights[reach.span]) / np.add.reduce(weights))
             costs += rise * (pool.fee_per_kw * self.softness_kw)
 
     def cost(self, pools: list[Pool]) -> float:
@@ -108,8 +110,8 @@ class SoftPeaks:
 
     def _soft_max(self, means_kw: Floats) -> float:
         top_kw = np.maximum.reduce(means_kw)
-        heat = np.add.reduce(np.exp((means_kw - top_kw) / self.softness_kw))
-        return float(top_kw + self.softness_kw * math.log(heat))
+        weights = np.add.reduce(np.exp((means_kw - top_kw) / self.softness_kw))
+        return float(top_kw + self.softness_kw * math.log(weights))
 
     def _pools(self, meter: PeakMeter, period: Period, means_kw: Floats, weight: float) -> list[Pool]:
         charge = meter.charge

@@ -1,4 +1,4 @@
-"""A plan being worked on: tasks are lifted off and put back, and it stays valid."""
+"""The plan that the search changes. Tasks are lifted out and put back, and it stays valid."""
 
 import math
 
@@ -47,7 +47,7 @@ class WorkingPlan:
         return start, machine
 
     def lateness(self, window: Window) -> Floats:
-        """For each start of a lifted window, beside those on the plan. Infinite where it cannot go."""
+        """The lateness of each start of a lifted task, given the placed ones. Infinite where not allowed."""
         lateness = window.lateness.copy()
         for leader in window.leaders:
             if leader in self.start:
@@ -72,7 +72,7 @@ class WorkingPlan:
         return lateness
 
     def excess_kw(self, window: Window, cap_kw: Floats) -> Floats:
-        """For each start of a lifted window, how much more the cap is exceeded, summed over its slots."""
+        """For each start of a lifted task, how much more the cap is exceeded, summed over its slots."""
         span = slice(window.first, window.last + len(window.kw))
         spare_kw = np.maximum(cap_kw[span] - self.net_kw[span], 0)[window.slots - window.first]
         over_kw = window.kw - spare_kw

@@ -46,7 +46,7 @@ def write_report(
 
 @dataclass(frozen=True)
 class Report:
-    """For a caller that has its own plans to compare, such as the ledger's."""
+    """The report's contents. A caller that has its own plans to compare makes one directly."""
 
     title: str
     currency: str
@@ -110,7 +110,7 @@ class Report:
         }
 
     def _front(self, span: figures.Span) -> Plan | None:
-        """With only the jobs of that span free to move, and the others and the devices as they ran."""
+        """The Pareto front when only the jobs in that span may move. All else stays as it ran."""
         problem, plan = self.problem, self.controlled
         if plan.pareto or not problem.rates.kg_per_kwh.any():
             return plan if plan.pareto else None

@@ -31,7 +31,7 @@ def is_building(problem: Problem, plan: Plan) -> bool:
 
 
 def flows_of(problem: Problem, plan: Plan) -> Flows:
-    """Setpoints of no asset are what a device was measured to draw, as a part of the fixed load."""
+    """The plan's power by label. A setpoint with no asset is a device's measured part of the fixed load."""
     nothing, uses = np.zeros(problem.grid.slots), problem.uses(plan.setpoints)
     pv_kw = nothing if problem.pv_kw is None else problem.pv_kw
     measured = {name: kw for name, kw in plan.setpoints.items() if name not in uses}

@@ -49,5 +49,5 @@ def _timed(name: str, problem: Callable[[], Problem], effort: Effort) -> Figure:
 
 
 def _cpu_s() -> float:
-    """With CBC's."""
+    """CPU time, including CBC's."""
     return sum(os.times()[:4])

@@ -47,7 +47,7 @@ def _round(pairs: int, draw: random.Random) -> list[float]:
 
     def press_each_washer(command_queue: CommandQueue) -> None:
         for machine in [name for name in site.machines if name.startswith("washer")]:
-            command_queue.submit(Aim(objective="cost"))  # News, so that the loop plans.
+            command_queue.submit(Aim(objective="cost"))  # A change makes the loop plan.
             time.sleep(draw.uniform(0, 0.05))
             pressed_s = time.perf_counter()
             box.pressed.append(machine)

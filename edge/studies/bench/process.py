@@ -40,6 +40,6 @@ def resident_mb(pid: int | str = "self", key: str = "VmRSS") -> float:
 
 
 def cpu_s(pid: int) -> float:
-    """With that of its children that have ended."""
+    """The process's CPU time, including that of its children that have ended."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")

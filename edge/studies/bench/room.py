@@ -61,7 +61,7 @@ def parts(clock: Clock, box: Box) -> Dependencies:
 
 @contextmanager
 def running(site: Site, parts: Dependencies) -> Iterator[tuple[Controller, Store]]:
-    """On the disk, not in the temporary folder, which may be in RAM."""
+    """Keeps its files on the disk, since the temporary folder may be in RAM."""
     with (
         TemporaryDirectory(dir="/var/tmp") as folder,
         closing(open_store(Path(folder), parts.clock.now())) as store,

@@ -79,7 +79,7 @@ class Community:
         return self._scenario(self._days, {"period": "month", "fee_per_kw": _PEAK_FEE}, timezone=self._zone)
 
     def day(self, comfort: Comfort) -> Scenario:
-        """The month's first. Its load and PV stand for the forecasts."""
+        """The month's first day. Its load and PV serve as the forecasts."""
         hour = np.arange(0.5, 25, dtype=np.float64)
         water_kw = 0.1 + np.sum([1.2 * _bump(hour, 7, 1), 0.8 * _bump(hour, 20, 1.5)], axis=0)
         chp = {

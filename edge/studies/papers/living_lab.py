@@ -93,7 +93,7 @@ def day(whole: Scenario, number: int) -> Scenario:
 
 
 def changed(scenario: Scenario, **keys: Any) -> Scenario:
-    """`model_copy` would keep the cached grid and jobs."""
+    """A copy with those keys replaced. `model_copy` would keep the cached grid and jobs."""
     return Scenario.model_construct(
         **{name: getattr(scenario, name) for name in Scenario.model_fields} | keys
     )
@@ -106,7 +106,7 @@ def uncontrolled_kw(scenario: Scenario) -> Floats:
 
 
 def _stays(inputs: Inputs, days: int, window: str) -> Iterator[tuple[int, str, str]]:
-    """On each day but a last one whose night would pass the end."""
+    """The cars' stays, repeated each day, except a last night that would pass the end."""
     first, last = (int(time[:2]) + int(time[3:]) / 60 for time in window.split("-"))
     overnight = last < first
     for number in range(days - overnight):

@@ -81,7 +81,7 @@ def run(inputs: Inputs, tick: Tick) -> Study:
     def tell(done: int, share: float) -> None:
         tick((done + share) / (1 + len(_PUBLISHED)))
 
-    # No fee bears on this aim, so one replay serves both tariffs.
+    # Fees do not affect this objective, so one replay serves both tariffs.
     cleanest = replay(scenario(objective="emission"), partial(tell, 0)).placements
     for done, (tariff, published) in enumerate(_PUBLISHED.items(), 1):
         case = scenario(tariff={"preset": f"mazidi-{tariff}"})

@@ -111,7 +111,7 @@ def _guarded(problem: Problem, budget: float) -> _Case:
 
 
 def _within(problem: Problem, ceiling: float) -> _Case:
-    """What the plain optimum saves below the ceiling is all budget."""
+    """The risk budget is the whole gap between the plain optimum and the cost ceiling."""
     plain = _solved(make_plan(problem, Preferences(), _EFFORT)).bill.cost
     return _guarded(problem, max(ceiling - plain, 0) / (abs(plain) or 1))
 
