@@ -32,9 +32,9 @@ from edge.store.store import Store
 from edge.web.messages import Messenger, Ntfy, Webhook
 from edge.web.server import Backend, serving
 from firmware_bridge.broker import Broker, Link
+from firmware_bridge.devices.registry import open_device
 from firmware_bridge.meters import open_meter
 from firmware_bridge.mixed import open_box
-from firmware_bridge.plant import open_device
 from firmware_bridge.systemd import Watchdog, stop_signal
 
 log = logging.getLogger(__name__)
@@ -78,7 +78,7 @@ def _run_once(config: Config) -> bool:
             meter,
             random.random,
             link,
-            config.plant,
+            config.equipment,
             {
                 name: open_device(name, one, link, site.id, clock.now, clock.monotonic)
                 for name, one in config.devices.items()

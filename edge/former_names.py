@@ -23,7 +23,7 @@ MOVED_MODULES = {
     "edge.planning.polish": "edge.planning.search.polish",
     "edge.planning.soft_peaks": "edge.planning.search.soft_peaks",
 }
-RENAMED_CLASSES = {"Desk": "CommandQueue", "Parts": "Dependencies"}
+RENAMED_CLASSES = {"Plant": "Equipment", "Desk": "CommandQueue", "Parts": "Dependencies"}
 
 
 class _FormerNames(Loader):

@@ -23,7 +23,7 @@ def plan_json(plan: Plan, scenario: Scenario) -> dict[str, Any]:
         "setpoints": {name: (kw.round(7) + 0.0).tolist() for name, kw in plan.setpoints.items()},
         "late": plan.late,
         "gave_way": [
-            vars(one) | {"start": iso(one.start, zone), "end": iso(one.end, zone)} for one in plan.gave_way
+            vars(one) | {"start": iso(one.start, zone), "end": iso(one.end, zone)} for one in plan.violations
         ],
     }
     if plan.robustness:

@@ -45,7 +45,7 @@ def print_plan(plan: Plan, problem: Problem, scenario: Scenario) -> None:
     if scenario.co2:
         console.print(f"CO2 {bill.emission_kg:.3f} kg.")
     console.print(f"The plan is {_STATUS[plan.status]}.")
-    for one in plan.gave_way:
+    for one in plan.violations:
         console.print(f"Gave way at {local(one.start, zone):%a %H:%M}: {one.why}.")
     if plan.pareto:
         front = Table(f"Cost, {money}", "CO2, kg", "")

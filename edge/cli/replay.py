@@ -68,7 +68,7 @@ def replay(
         print_json(plan_json(plan, case))
     else:
         print_savings(problem, unplanned(problem), plan, case.currency)
-        for one in plan.gave_way:
+        for one in plan.violations:
             click.echo(f"Gave way at {local(one.start, case.timezone):%a %d %b %H:%M}: {one.why}.")
     if report:
         from edge.reports.html import write_report

@@ -8,7 +8,7 @@ from pydantic import Field, create_model
 from edge.domain.fields import Id, Model
 from edge.planning.assets.kind import AssetKind, AssetSettings
 from edge.planning.assets.registry import KINDS
-from firmware_bridge.plant import DeviceSettings
+from firmware_bridge.devices.registry import DeviceSettings
 
 
 class ConfiguredAsset(NamedTuple):

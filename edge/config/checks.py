@@ -103,7 +103,7 @@ def _check_building(config: UncheckedConfig) -> None:
             )
     if config.planner.risk_budget is not None and config.planner.objective != "cost":
         raise ValueError(f"planner.risk_budget: is for the cost objective, not {config.planner.objective}")
-    if config.planner.risk_budget is not None and not (config.meter or config.plant.pv):
+    if config.planner.risk_budget is not None and not (config.meter or config.equipment.pv):
         raise ValueError("planner.risk_budget: needs a [meter] or [pv], since nothing else is forecast")
 
 

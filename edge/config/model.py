@@ -15,7 +15,7 @@ from edge.config.sections import (
     SiteSettings,
     WebSettings,
 )
-from edge.control.building.equipment import HeatDemand, Plant
+from edge.control.building.equipment import Equipment, HeatDemand
 from edge.domain.errors import BadInput
 from edge.domain.fields import Id, Model
 from edge.domain.program import Program
@@ -28,8 +28,8 @@ from edge.feeds.sources import Place, Source, Weather
 from edge.planning.assets.district import District
 from edge.planning.month_ahead import Flexibility
 from firmware_bridge.box import Wiring
+from firmware_bridge.devices.registry import DeviceSettings
 from firmware_bridge.meters import MeterSettings
-from firmware_bridge.plant import DeviceSettings
 
 
 @with_asset_keys
@@ -90,9 +90,9 @@ class UncheckedConfig(_RoomAndAssets):
         return wirings
 
     @property
-    def plant(self) -> Plant:
+    def equipment(self) -> Equipment:
         assets = {one.id: one.settings for one in self.assets}
-        return Plant(assets, self.district_heating, self.heat_demand, self.month_ahead)
+        return Equipment(assets, self.district_heating, self.heat_demand, self.month_ahead)
 
     @property
     def devices(self) -> dict[str, DeviceSettings]:

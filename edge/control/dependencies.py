@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from edge.control.background import Executor, at_once
-from edge.control.building.equipment import Plant
+from edge.control.building.equipment import Equipment
 from edge.control.inputs.load_history import Meter
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.series import Series
@@ -14,7 +14,7 @@ from edge.domain.time import Clock
 from edge.feeds.feed import Feed
 from firmware_bridge.box import Box, Wiring
 from firmware_bridge.broker import Link
-from firmware_bridge.plant import Device
+from firmware_bridge.devices.device import Device
 
 
 class OpenBox(Protocol):
@@ -34,7 +34,7 @@ class Dependencies:
     meter: Meter = field(default_factory=Meter)
     jitter: Callable[[], float] = float
     link: Link | None = None
-    plant: Plant = field(default_factory=Plant)
+    plant: Equipment = field(default_factory=Equipment)
     devices: Mapping[str, Device] = field(default_factory=dict)
     forecasts: Mapping[str, Series] = field(default_factory=dict)  # Given ones, in place of those it makes.
     makes_forecasts: bool = False

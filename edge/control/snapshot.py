@@ -112,7 +112,7 @@ class Snapshot:
 
     @cached_property
     def notices(self) -> tuple[Notice, ...]:
-        gave_way = [Notice("gave-way", one.why) for one in self.plan.gave_way] if self.plan else []
+        gave_way = [Notice("gave-way", one.why) for one in self.plan.violations] if self.plan else []
         runs = [job for job in self.jobs if job.state in PLANNED and self.priced_by_estimate(job)]
         estimated = [Notice("estimated", "Some prices are estimated, since they are not known yet.")]
         generated = [Notice("generated", "The prices are generated, not real.")]

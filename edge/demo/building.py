@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge.control.building.equipment import HeatDemand, Plant
+from edge.control.building.equipment import Equipment, HeatDemand
 from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
 from edge.control.controller import Dependencies
@@ -24,11 +24,15 @@ from edge.planning.assets.battery import Battery
 from edge.planning.assets.district import District
 from edge.planning.assets.ev import Charger
 from edge.planning.assets.heat_pump import HeatPump
-from edge.planning.assets.pv import Panels
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV, Panels
 from edge.planning.month_ahead import Flexibility
 from edge.store.store import Changes, Store
-from firmware_bridge.plant.simulated import SimulatedBattery, SimulatedCharger, SimulatedHeatPump, SimulatedPv
+from firmware_bridge.devices.simulated import (
+    SimulatedBattery,
+    SimulatedCharger,
+    SimulatedHeatPump,
+    SimulatedPv,
+)
 
 _VISITORS, _DRIVERS = "charger-1", "charger-2"
 _BATTERY = Battery(capacity_kwh=20, min_kwh=2, max_kw=6, cycles_per_day=1.5)
@@ -84,13 +88,13 @@ class SimulatedBuilding(Meter):
             store.commit(_last_week(now(), site.zone))
 
     def joined_to(self, parts: Dependencies) -> Dependencies:
-        plant = Plant(
+        equipment = Equipment(
             {"battery": _BATTERY, **dict.fromkeys(self._chargers, _CHARGER), "heat-pump": _PUMP, PV: _PANELS},
             District(price_per_kwh=0.055 * _PER_EURO.get(self._site.currency, 1), g_per_kwh=50),
             _HEAT,
             Flexibility(down_kw=6, up_kw=6),
         )
-        return replace(parts, meter=self, plant=plant, devices=self._devices)
+        return replace(parts, meter=self, plant=equipment, devices=self._devices)
 
     def step(self, command_queue: CommandQueue) -> None:
         self._jobs = command_queue.snapshot.jobs

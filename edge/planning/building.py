@@ -5,11 +5,8 @@ from dataclasses import replace
 
 from edge.planning.assets.asset import Asset, Surroundings
 from edge.planning.assets.district import District, HeatNetwork
-from edge.planning.assets.pv import PV
 from edge.planning.assets.registry import kind_of
 from edge.planning.problem import Problem
-
-__all__ = ["PV", "with_assets"]
 
 
 def with_assets(

@@ -18,9 +18,9 @@ TOLERANCE_KW = 1e-5
 class Outcome:
     """A checked plan, with all that is needed to rank it.
 
-    `violation_sizes` measures the violations, the most serious first: kW-slots over the fuse, lateness, and kW-slots
-    over a grid company's request. Only what the plan could affect is counted. Too much export counts with the
-    fuse, and an asset's shortfall with lateness.
+    `violation_sizes` has the most serious first: kW-slots over the fuse, lateness, and kW-slots over a grid
+    company's request. Only what the plan could affect is counted. Too much export counts with the fuse,
+    and an asset's shortfall with lateness.
     """
 
     placements: Placements

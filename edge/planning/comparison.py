@@ -8,7 +8,7 @@ from edge.domain.bill import Rates
 from edge.domain.site import Preferences
 from edge.planning.assets.asset import Setpoints
 from edge.planning.check import assess
-from edge.planning.explain import concessions
+from edge.planning.explain import find_violations
 from edge.planning.joint import fitted
 from edge.planning.planner import make_plan
 from edge.planning.problem import Placements, Plan, Problem
@@ -21,8 +21,11 @@ _MOST_JOBS_FOR_CBC = 150
 def as_plan(problem: Problem, placements: Placements, setpoints: Setpoints | None = None) -> Plan:
     """With no setpoints, each asset does what it does unplanned."""
     setpoints = setpoints or fitted(problem, placements, {})
-    bill, gave_way = assess(problem, placements, setpoints).bill, concessions(problem, placements, setpoints)
-    return Plan("feasible", problem.grid, placements, bill, gave_way, setpoints=setpoints)
+    bill, violations = (
+        assess(problem, placements, setpoints).bill,
+        find_violations(problem, placements, setpoints),
+    )
+    return Plan("feasible", problem.grid, placements, bill, violations, setpoints=setpoints)
 
 
 def unplanned(problem: Problem) -> Plan:
@@ -30,7 +33,7 @@ def unplanned(problem: Problem) -> Plan:
     nothing = np.zeros(problem.grid.slots + 1)
     free = replace(problem, rates=Rates(problem.grid, nothing, nothing, nothing, (), 0.0))
     soonest = make_plan(free, Preferences(), replace(_SEARCH, moves_per_job=0, sweeps=20), [{}])
-    if soonest.gave_way:
+    if soonest.violations:
         soonest = make_plan(free, Preferences(), replace(_SEARCH, moves_per_job=5, sweeps=20))
     return as_plan(problem, soonest.placements)
 

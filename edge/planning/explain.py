@@ -8,10 +8,10 @@ import numpy as np
 from edge.domain.time import MINUTE, Floats, spoken
 from edge.planning.assets.asset import Setpoints
 from edge.planning.check import excess_kw, gap_overruns, over_export_kw
-from edge.planning.problem import Concession, Placements, Problem, Task
+from edge.planning.problem import Placements, Problem, Task, Violation
 
 
-def concessions(problem: Problem, placements: Placements, setpoints: Setpoints) -> tuple[Concession, ...]:
+def find_violations(problem: Problem, placements: Placements, setpoints: Setpoints) -> tuple[Violation, ...]:
     grid, net_kw = problem.grid, problem.net_kw(placements, setpoints=setpoints)
     warnings = {name: use.warning for name, use in problem.uses(setpoints).items() if use.warning}
     fuse_kw, request_kw = problem.caps_kw(len(net_kw))
@@ -19,22 +19,22 @@ def concessions(problem: Problem, placements: Placements, setpoints: Setpoints) 
         *_over_cap(problem, placements, net_kw, fuse_kw, "fuse"),
         *(found for task in problem.tasks if not task.started for found in _late(problem, task, placements)),
         *_over_cap(problem, placements, net_kw, request_kw, "request"),
-        *(Concession("target", grid.start, grid.end, (name,), why) for name, why in warnings.items()),
+        *(Violation("target", grid.start, grid.end, (name,), why) for name, why in warnings.items()),
         *_over_export(problem, net_kw),
     )
 
 
-def _over_export(problem: Problem, net_kw: Floats) -> Iterator[Concession]:
+def _over_export(problem: Problem, net_kw: Floats) -> Iterator[Violation]:
     if len(slots := np.flatnonzero(over_export_kw(problem, net_kw))):
         why = f"{-net_kw.min():.1f} kW is exported, past the limit of {problem.export_limit_kw:g} kW"
-        yield Concession(
+        yield Violation(
             "export", problem.grid.time(int(slots[0])), problem.grid.time(int(slots[-1]) + 1), (), why
         )
 
 
 def _over_cap(
     problem: Problem, placements: Placements, net_kw: Floats, cap_kw: Floats, rule: Literal["fuse", "request"]
-) -> Iterator[Concession]:
+) -> Iterator[Violation]:
     over_kw = excess_kw(net_kw, cap_kw)
     edges = np.flatnonzero(np.diff(over_kw > 0, prepend=False, append=False)).tolist()
     for first, end in zip(edges[::2], edges[1::2], strict=True):
@@ -49,20 +49,20 @@ def _over_cap(
             cause = f"keeping it would make {_listed(jobs)} late"
         cap = "the fuse's" if rule == "fuse" else "the requested"
         why = f"{net_kw[worst]:.1f} kW is over {cap} {cap_kw[worst]:g} kW: {cause}"
-        yield Concession(rule, problem.grid.time(first), problem.grid.time(end), jobs, why)
+        yield Violation(rule, problem.grid.time(first), problem.grid.time(end), jobs, why)
 
 
-def _late(problem: Problem, task: Task, placements: Placements) -> Iterator[Concession]:
+def _late(problem: Problem, task: Task, placements: Placements) -> Iterator[Violation]:
     grid, placed = problem.grid, placements[task.id]
     if placed.end > task.deadline:
         due, end = grid.time(task.deadline), grid.time(placed.end)
         why = f"{task.id} ends at {spoken(end, due, problem.zone)}, {(end - due) // MINUTE} min late: "
-        yield Concession("deadline", due, end, (task.id,), why + _cause(problem, task, placements))
+        yield Violation("deadline", due, end, (task.id,), why + _cause(problem, task, placements))
     for name, slots in gap_overruns(task, placements).items():
         why = (
             f"{task.id} starts {slots * grid.slot_s // MINUTE} min too long after {name}: no start is sooner"
         )
-        yield Concession("gap", grid.time(placed.start - slots), grid.time(placed.start), (task.id,), why)
+        yield Violation("gap", grid.time(placed.start - slots), grid.time(placed.start), (task.id,), why)
 
 
 def _cause(problem: Problem, task: Task, placements: Placements) -> str:

@@ -12,7 +12,7 @@ from edge.domain.site import Preferences
 from edge.domain.tariff import Tariff
 from edge.domain.time import SLOT, Grid
 from edge.planning.check import assess
-from edge.planning.explain import concessions
+from edge.planning.explain import find_violations
 from edge.planning.goal import Goal
 from edge.planning.joint import fitted, solve
 from edge.planning.pareto import best_compromise, front
@@ -49,7 +49,7 @@ def make_plan(
         problem.grid,
         placements,
         solution.outcome.bill,
-        concessions(problem, placements, solution.outcome.setpoints),
+        find_violations(problem, placements, solution.outcome.setpoints),
         pareto=tuple(point.outcome.bill for point in points),
         solver_trouble=solution.trouble,
         setpoints=solution.outcome.setpoints,

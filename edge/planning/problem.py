@@ -183,7 +183,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Concession:
+class Violation:
     """A rule that the plan could not keep. `why` explains it to a person."""
 
     rule: Literal["fuse", "deadline", "gap", "request", "target", "export"]
@@ -199,7 +199,7 @@ class Plan:
     grid: Grid
     placements: Placements
     bill: Bill
-    gave_way: tuple[Concession, ...] = ()
+    violations: tuple[Violation, ...] = ()
     pareto: tuple[Bill, ...] = ()
     solver_trouble: str | None = None
     setpoints: Setpoints = field(default_factory=dict)
@@ -210,7 +210,7 @@ class Plan:
     @property
     def late(self) -> list[str]:
         return [
-            job for concession in self.gave_way if concession.rule == "deadline" for job in concession.jobs
+            job for violation in self.violations if violation.rule == "deadline" for job in violation.jobs
         ]
 
     def start(self, job: str) -> Instant:

@@ -13,7 +13,7 @@ import numpy as np
 from edge.domain.time import Floats
 from edge.planning.assets.asset import Spare, Use
 from edge.planning.assets.builder import ModelBuilder
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV
 from edge.planning.check import TOLERANCE_KW, Outcome, assess
 from edge.planning.goal import Goal
 from edge.planning.joint import fitted, solve

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.control.building.equipment import Plant
+from edge.control.building.equipment import Equipment
 from edge.control.building.steering import FURTHEST_DAYS
 from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
@@ -15,11 +15,10 @@ from edge.domain.time import DAY, Clock, Instant
 from edge.planning.assets.asset import Setpoints
 from edge.planning.assets.ev import ScenarioEv
 from edge.planning.assets.kind import AssetSettings
-from edge.planning.assets.pv import Panels
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV, Panels
 from edge.scenario import Scenario
-from firmware_bridge.plant import Device
-from firmware_bridge.plant.simulated import (
+from firmware_bridge.devices.device import Device
+from firmware_bridge.devices.simulated import (
     SimulatedPv,
 )
 
@@ -48,7 +47,7 @@ class SimulatedDevices:
                 export_limit_kw=scenario.export_limit_kw,
                 curtail=scenario.curtail_pv,
             )
-        self.plant = Plant(
+        self.equipment = Equipment(
             assets, scenario.district_heating, month_ahead=scenario.month_ahead, until=scenario.grid.end
         )
         self._drawn_kw: dict[str, list[float]] = defaultdict(list)

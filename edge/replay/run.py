@@ -20,7 +20,7 @@ from edge.domain.site import PROGRAM_JOIN, Machine, Preferences, Rules, Site
 from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant, ManualClock
 from edge.feeds.day_ahead import DayAhead
 from edge.feeds.feed import Feed
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV
 from edge.planning.comparison import as_plan
 from edge.planning.layout import Layout
 from edge.planning.planner import make_plan
@@ -167,7 +167,7 @@ def _dependencies(
     forecasts = {name: scenario.series(key) for name, key in names.items()}
     solver = replace(dependencies.solver, every_s=_BUILDING_EVERY_S)
     return replace(
-        dependencies, solver=solver, plant=simulated.plant, devices=simulated.devices, forecasts=forecasts
+        dependencies, solver=solver, plant=simulated.equipment, devices=simulated.devices, forecasts=forecasts
     )
 
 

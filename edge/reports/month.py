@@ -23,8 +23,8 @@ from edge.domain.site import Site
 from edge.domain.tariff import Tariff
 from edge.domain.time import DAY, SLOT, Grid, at_wall_time, iso, month_start
 from edge.forecast.arrivals import Arrivals
-from edge.planning.building import PV
-from edge.planning.problem import Concession, Placement, Plan, Problem, Shape, Task
+from edge.planning.assets.pv import PV
+from edge.planning.problem import Placement, Plan, Problem, Shape, Task, Violation
 from edge.reports.html import Report
 from edge.store.store import Store
 
@@ -129,7 +129,7 @@ def read_month(store: Store, first_day: date) -> Month:
             "feasible", grid, placements, replace(whole, energy_kwh=others.energy_kwh + kwh, **figures)
         )
 
-    controlled = replace(plan(ran, ""), gave_way=tuple(_late(job) for job, _ in lines if _is_late(job)))
+    controlled = replace(plan(ran, ""), violations=tuple(_late(job) for job, _ in lines if _is_late(job)))
     remarks = ["Energy and peaks are worked out from the programs' profiles. They are not read from a meter."]
     if measured := len(measured_kw):
         remarks = [f"The meter covers {measured / grid.slots:.0%} of the time, and the profiles the rest."]
@@ -175,10 +175,10 @@ def _is_late(job: Job) -> bool:
     return (job.started_at or 0) > job.created_at and (job.finished_at or 0) > job.deadline + 60
 
 
-def _late(job: Job) -> Concession:
+def _late(job: Job) -> Violation:
     end = job.finished_at or job.deadline
     why = f"job {job.id} on {job.machine} ended {(end - job.deadline) // 60} min late"
-    return Concession("deadline", job.deadline, end, (job.id,), why)
+    return Violation("deadline", job.deadline, end, (job.id,), why)
 
 
 def _as_text(cell: str) -> str:

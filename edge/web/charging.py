@@ -45,7 +45,7 @@ def chargers(snapshot: Snapshot) -> dict[str, ChargerView]:
     if not (building := snapshot.situation.building):
         return {}
     views = {}
-    for name, charger in building.plant.chargers.items():
+    for name, charger in building.equipment.chargers.items():
         reading, wish = building.readings.get(name, {}), building.charges.get(name)
         views[name] = ChargerView(
             name,
@@ -99,7 +99,7 @@ def _kwh(form: Mapping[str, str]) -> int:
 
 def _short_kwh(snapshot: Snapshot, name: str, wish: Charging) -> float:
     plan = snapshot.plan
-    if not (plan and any(one.rule == "target" and name in one.jobs for one in plan.gave_way)):
+    if not (plan and any(one.rule == "target" and name in one.jobs for one in plan.violations)):
         return 0
     coming_kwh = plan.setpoints[name][max(plan.grid.floor(snapshot.now), 0) :].sum() * plan.grid.slot_hours
     short_kwh = float(wish.kwh - wish.given_kwh - coming_kwh)

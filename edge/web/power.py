@@ -7,13 +7,13 @@ from typing import TypeVar
 import numpy as np
 from markupsafe import Markup
 
-from edge.control.building.equipment import Plant, PlantState
+from edge.control.building.equipment import Equipment, EquipmentState
 from edge.control.snapshot import Snapshot
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.time import HOUR, SLOT, Floats, Grid
 from edge.planning.assets.battery import Battery
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV
 from edge.reports.html import draw
 from edge.reports.html.figures import over_time
 from edge.reports.html.flows import (
@@ -58,7 +58,7 @@ def power_picture(snapshot: Snapshot) -> Picture | None:
         return None
     now, start = snapshot.now, snapshot.now // HOUR * HOUR - _PAST_HOURS * HOUR
     grid = Grid(start, (_PAST_HOURS + _PLANNED_HOURS) * HOUR // SLOT)
-    past, planned = _past(snapshot, building.plant, grid), _planned(snapshot, building.plant, grid)
+    past, planned = _past(snapshot, building.equipment, grid), _planned(snapshot, building.equipment, grid)
     flows = {label: np.where(grid.times() + SLOT <= now, past[label], planned[label]) for label in past}
     charges = zip(snapshot.site.tariff.peaks, snapshot.situation.defended_kw, strict=False)
     defended_kw = next((kw for charge, kw in charges if charge.period == "month"), 0.0)
@@ -78,19 +78,19 @@ def power_picture(snapshot: Snapshot) -> Picture | None:
     )
 
 
-def _devices(plant: Plant) -> dict[str, list[str]]:
+def _devices(equipment: Equipment) -> dict[str, list[str]]:
     devices: dict[str, list[str]] = {}
-    for kind, name in plant.by_kind():
+    for kind, name in equipment.by_kind():
         if kind.legend:
             devices.setdefault(kind.legend.label, []).append(name)
     return devices
 
 
 def _by_label(
-    plant: Plant, devices_kw: Mapping[str, Power], laundry_kw: Power, other_kw: Power
+    equipment: Equipment, devices_kw: Mapping[str, Power], laundry_kw: Power, other_kw: Power
 ) -> dict[str, Power]:
     flows = {OTHER: other_kw, LAUNDRY: laundry_kw}
-    for label, names in _devices(plant).items():
+    for label, names in _devices(equipment).items():
         flows[label] = sum((devices_kw[name] for name in names if name in devices_kw), 0 * other_kw)
     return {label: flows[label] for label in COLOURS if label in flows}
 
@@ -99,16 +99,16 @@ def _laundry_kw(snapshot: Snapshot, grid: Grid) -> Floats:
     return sum((mean_kw(job.load(snapshot.now), grid) for job in snapshot.jobs), np.zeros(grid.slots))
 
 
-def _past(snapshot: Snapshot, plant: Plant, grid: Grid) -> dict[str, Floats]:
+def _past(snapshot: Snapshot, equipment: Equipment, grid: Grid) -> dict[str, Floats]:
     history = snapshot.situation.history
     devices_kw = {name: mean_kw(kw, grid) for name, kw in history.flows_kw.items()}
-    return _by_label(plant, devices_kw, _laundry_kw(snapshot, grid), mean_kw(history.other_kw, grid))
+    return _by_label(equipment, devices_kw, _laundry_kw(snapshot, grid), mean_kw(history.other_kw, grid))
 
 
-def _planned(snapshot: Snapshot, plant: Plant, grid: Grid) -> dict[str, Floats]:
+def _planned(snapshot: Snapshot, equipment: Equipment, grid: Grid) -> dict[str, Floats]:
     other_kw = snapshot.situation.other_kw(grid)
     if not (plan := snapshot.plan):
-        return _by_label(plant, {}, _laundry_kw(snapshot, grid), other_kw)
+        return _by_label(equipment, {}, _laundry_kw(snapshot, grid), other_kw)
 
     def laid(kw: Floats, slot: int = 0) -> Floats:
         return mean_kw(Series.regular(plan.grid.time(slot), plan.grid.slot_s, kw), grid)
@@ -117,20 +117,22 @@ def _planned(snapshot: Snapshot, plant: Plant, grid: Grid) -> dict[str, Floats]:
     if plan.pv_kw is not None:  # Their setpoint is what is spilt.
         devices_kw[PV] = laid(plan.setpoints.get(PV, 0) - plan.pv_kw)
     runs_kw = (laid(np.array(run.shape.kw), run.start) for run in plan.placements.values())
-    return _by_label(plant, devices_kw, sum(runs_kw, np.zeros(grid.slots)), other_kw)
+    return _by_label(equipment, devices_kw, sum(runs_kw, np.zeros(grid.slots)), other_kw)
 
 
-def _nodes(snapshot: Snapshot, building: PlantState) -> dict[str, Node]:
-    plant, readings, meter_kw = building.plant, building.readings, snapshot.totals.meter_kw
-    devices_kw = {name: plant.assets[name].meter_sign * one["kw"] for name, one in readings.items()}
-    flows = _by_label(plant, devices_kw, float(_laundry_kw(snapshot, Grid(snapshot.now, 1, 1))[0]), 0.0)
+def _nodes(snapshot: Snapshot, building: EquipmentState) -> dict[str, Node]:
+    equipment, readings, meter_kw = building.equipment, building.readings, snapshot.totals.meter_kw
+    devices_kw = {name: equipment.assets[name].meter_sign * one["kw"] for name, one in readings.items()}
+    flows = _by_label(equipment, devices_kw, float(_laundry_kw(snapshot, Grid(snapshot.now, 1, 1))[0]), 0.0)
     own_kw = sum(flows.values())
     known: dict[str, float | None] = {**flows, OTHER: None if meter_kw is None else meter_kw - own_kw}
     notes = {OTHER: "no meter" if meter_kw is None else ""}
-    if heard := {name: one.capacity_kwh for name, one in plant.of_type(Battery).items() if name in readings}:
+    if heard := {
+        name: one.capacity_kwh for name, one in equipment.of_type(Battery).items() if name in readings
+    }:
         percent = np.average([readings[name]["percent"] for name in heard], weights=list(heard.values()))
         notes[BATTERY] = f"{percent:.0f} % full"
-    for label, names in _devices(plant).items():
+    for label, names in _devices(equipment).items():
         if silent := [name for name in names if name not in readings]:
             notes[label] = "no answer" if silent == names else f"{len(silent)} silent"
             known[label] = None if silent == names else known[label]

@@ -50,5 +50,5 @@ def _devices_json(snapshot: Snapshot) -> list[dict[str, Any]]:
     return [
         {"id": name, "kind": kind.name}
         | {key: building.readings.get(name, {}).get(key) for key in ("kw", "percent")}
-        for kind, name in building.plant.by_kind()
+        for kind, name in building.equipment.by_kind()
     ]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from edge.control.building.equipment import HeatDemand, Plant
+from edge.control.building.equipment import Equipment, HeatDemand
 from edge.control.commands import Charge, ChargeNow
 from edge.domain.errors import Conflict
 from edge.domain.series import Series
@@ -19,7 +19,7 @@ from edge.planning.month_ahead import Flexibility
 from edge.planning.planner import make_plan
 from edge.reports.html.flows import GENERATOR
 from edge.web.power import power_picture
-from firmware_bridge.plant.simulated import (
+from firmware_bridge.devices.simulated import (
     SimulatedBattery,
     SimulatedBurner,
     SimulatedCharger,
@@ -31,12 +31,12 @@ from tests.rig import CBC, at, hourly, site, wall
 
 def with_battery(now):
     battery = Battery(capacity_kwh=4, max_kw=2, efficiency=1, final_kwh=0)
-    return {"plant": Plant({"b": battery}), "devices": {"b": SimulatedBattery(now, 4, 0, 2, 1)}}
+    return {"plant": Equipment({"b": battery}), "devices": {"b": SimulatedBattery(now, 4, 0, 2, 1)}}
 
 
 def with_charger(now):
     (charger := SimulatedCharger(now, 4)).plug_in(30)
-    return {"plant": Plant({"c": Charger(max_kw=4)}), "devices": {"c": charger}}
+    return {"plant": Equipment({"c": Charger(max_kw=4)}), "devices": {"c": charger}}
 
 
 def kw_at(rig, name, *times):
@@ -101,7 +101,7 @@ def test_a_car_gives_way_under_the_fuse_to_a_wash_that_cannot_wait(make):
 def test_a_battery_leaves_room_under_the_fuse_for_a_car_that_charges_by_itself(make):
     def building(now):
         battery, charger = with_battery(now), with_charger(now)
-        plant = Plant(battery["plant"].assets | charger["plant"].chargers)
+        plant = Equipment(battery["plant"].assets | charger["plant"].chargers)
         return {"plant": plant, "devices": battery["devices"] | charger["devices"]}
 
     rig = make(site=site(fuse_kw=5), prices=hourly({8: 0.1, 11: 3}), building=building, solver=CBC)
@@ -110,7 +110,7 @@ def test_a_battery_leaves_room_under_the_fuse_for_a_car_that_charges_by_itself(m
 
 def test_a_wish_smaller_than_a_slot_at_the_least_current_is_met(make):
     def building(now):
-        return with_charger(now) | {"plant": Plant({"c": Charger(max_kw=4, min_kw=3)})}
+        return with_charger(now) | {"plant": Equipment({"c": Charger(max_kw=4, min_kw=3)})}
 
     rig = make(prices=hourly({9: 0.1}), building=building, solver=CBC)
     rig.send(Charge(charger="c", departure=at("2026-01-15 13:00"), kwh=0.1))
@@ -121,7 +121,7 @@ def test_a_wish_smaller_than_a_slot_at_the_least_current_is_met(make):
 
 def test_panels_are_held_to_the_export_limit(make):
     def building(now):
-        plant = Plant({"pv": Panels(max_kw=10, export_limit_kw=3)})
+        plant = Equipment({"pv": Panels(max_kw=10, export_limit_kw=3)})
         return {"plant": plant, "devices": {"pv": SimulatedPv(now, lambda _: 8.0)}}
 
     rig = make(building=building, solver=replace(CBC, every_s=5 * MINUTE))
@@ -186,7 +186,7 @@ def test_a_chp_ramps_up_for_the_dear_hour_and_its_heat_goes_into_the_tank(make):
             heat_efficiency=0.6,
             fuel_per_kwh=0.9,
         )
-        plant = Plant(
+        plant = Equipment(
             district=District(price_per_kwh=0.5),
             heat_demand=HeatDemand(water_kw=1),
             assets={"chp": chp, "tank": Tank(litres=1000, max_kw=20)},

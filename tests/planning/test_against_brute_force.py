@@ -114,7 +114,7 @@ def test_each_objective_reaches_the_best_of_all_plans(form, seed):
     outcomes = list(every_outcome(problem))
     for objective, goal in (GOALS | {"weighted": Goal.weighted(problem, 0.3)}).items():
         plan = make_plan(problem, Preferences(objective=objective, co2_weight=0.3), EXACT)
-        assert plan.status == "optimal" or plan.gave_way
+        assert plan.status == "optimal" or plan.violations
         assert_as_good(problem, plan, goal, outcomes)
 
 

@@ -72,7 +72,7 @@ def test_a_battery_burns_no_power_in_its_losses_at_a_price_of_nothing_or_less(pr
 def test_a_battery_keeps_a_limit_that_the_base_load_alone_would_pass():
     more = {"base_load": series([1, 5, 1]), "limits": [{"start": at(0), "end": at(3), "kw": 3}]}
     plan, kw = hourly([2, 1, 3], "b", batteries=battery(), **more)
-    assert (kw, plan.gave_way) == ([2, -2, 0], ())
+    assert (kw, plan.violations) == ([2, -2, 0], ())
 
 
 def test_a_job_takes_the_surplus_that_would_be_exported_at_a_negative_price():
@@ -112,7 +112,7 @@ def test_a_car_charges_in_the_cheap_hours_of_its_stay(prices, keys, expected):
 def test_a_target_out_of_reach_gets_the_most_that_is_possible_and_a_warning(more, kw, cause):
     plan = planned(raw([1, 2, 3, 4], [], slot_minutes=60, evs=car(target_kwh=40), **more))
     assert plan.setpoints["c"] == pytest.approx([kw] * 4, abs=1e-4)
-    assert [cause in one.why for one in plan.gave_way] == [True]
+    assert [cause in one.why for one in plan.violations] == [True]
 
 
 def test_the_heat_pump_runs_when_its_heat_is_cheaper_than_the_districts():
@@ -164,10 +164,10 @@ def test_any_building_gets_a_valid_plan_that_beats_no_plan_and_the_quick_one(see
         "objective": draw.choice(["cost", "cost", "emission"]),
     }
     problem, best, quick = Scenario.model_validate(data).problem(), planned(data), planned(data, QUICK)
-    assert (best.status, best.gave_way) == ("optimal", ())
+    assert (best.status, best.violations) == ("optimal", ())
     key = "cost" if data["objective"] == "cost" else "emission_kg"
     for other in (quick, unplanned(problem)):
-        assert other.gave_way or getattr(best.bill, key) <= getattr(other.bill, key) + 1e-4
+        assert other.violations or getattr(best.bill, key) <= getattr(other.bill, key) + 1e-4
     again = make_plan(
         replace(problem, wanted=best.setpoints),
         Preferences(objective=data["objective"]),

@@ -76,7 +76,7 @@ def test_a_band_that_cannot_be_kept_gets_full_heat_and_a_warning():
         heated([1, 1], indoors={"kwh_per_degree": 2, "loss_kw_per_degree": 1, "max_kw": 5, "initial_c": 20})
     )
     assert plan.setpoints["indoors"] == pytest.approx([5, 5], abs=1e-3)
-    assert ["indoors falls to 10.5 °C" in one.why for one in plan.gave_way] == [True]
+    assert ["indoors falls to 10.5 °C" in one.why for one in plan.violations] == [True]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -101,7 +101,7 @@ def test_any_mix_of_heat_assets_gets_a_valid_plan_that_a_quick_plan_keeps(seed):
     )
     data = heated(values(-0.5, 4), {"sell_per_kwh": draw.choice([None, 0.6])}, **more) | {"slot_minutes": 30}
     problem, best = Scenario.model_validate(data).problem(), planned(data)
-    assert (best.status, best.gave_way) == ("optimal", ())
+    assert (best.status, best.violations) == ("optimal", ())
     assert best.bill.cost <= unplanned(problem).bill.cost + 1e-4
     again = make_plan(replace(problem, wanted=best.setpoints), Preferences(), QUICK)
     assert again.bill.cost == pytest.approx(best.bill.cost, abs=0.01)

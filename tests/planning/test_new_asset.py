@@ -22,7 +22,7 @@ def test_a_new_asset_is_planned_reported_replayed_and_steered_through_a_new_driv
     for package in ("edge", "firmware_bridge"):
         shutil.copytree(ROOT / package, tmp_path / package)
     add("pool_pump", tmp_path / "edge/planning/assets")
-    add("bench_supply", tmp_path / "firmware_bridge/plant")
+    add("bench_supply", tmp_path / "firmware_bridge/devices")
     done = subprocess.run(
         [sys.executable, NEW / "use_them.py"],
         cwd=tmp_path,

@@ -30,7 +30,7 @@ def test_an_impossible_job_is_late_and_spoils_no_other(effort):
     plan = planned(raw([1, 1, 0.1, 1], jobs), effort)
     assert plan.late == ["short"]
     assert starts(plan) == {"tight": "08:00", "short": "09:00", "free": "10:00"}
-    assert "window is shorter than its program" in plan.gave_way[0].why
+    assert "window is shorter than its program" in plan.violations[0].why
 
 
 @both_ways
@@ -97,9 +97,9 @@ def test_a_request_gives_way_to_a_deadline_and_a_deadline_to_the_fuse(effort):
     request = {"start": at(0), "end": at(1), "kw": 1}
     plan = planned(raw([1] * 4, [job("a", 0, 1), job("b", 0, 1.5)], limits=[request], fuse_kw=3), effort)
     assert starts(plan) == {"a": "08:00", "b": "09:00"}
-    assert [(one.rule, one.jobs) for one in plan.gave_way] == [("deadline", ("b",)), ("request", ("a",))]
-    assert "fuse" in plan.gave_way[0].why
-    assert "would make a late" in plan.gave_way[1].why
+    assert [(one.rule, one.jobs) for one in plan.violations] == [("deadline", ("b",)), ("request", ("a",))]
+    assert "fuse" in plan.violations[0].why
+    assert "would make a late" in plan.violations[1].why
 
 
 def test_a_limit_over_the_whole_span_is_the_fuse():
@@ -112,7 +112,7 @@ def test_a_limit_over_the_whole_span_is_the_fuse():
 def test_load_that_cannot_move_is_named_as_the_cause():
     plan = planned(raw([1, 1], [job("w", 0, 2)], base_load=series([5, 0]), fuse_kw=4))
     assert starts(plan) == {"w": "09:00"}
-    assert [(one.rule, one.jobs) for one in plan.gave_way] == [("fuse", ())]
+    assert [(one.rule, one.jobs) for one in plan.violations] == [("fuse", ())]
 
 
 @both_ways

@@ -8,14 +8,14 @@ from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
-from edge.control.building.equipment import Plant
+from edge.control.building.equipment import Equipment
 from edge.control.commands import Aim, Book, Cancel, Charge, Impose, MarkOutOfOrder, SetFlats
 from edge.domain.ledger import Run
 from edge.domain.tariff import Limit
 from edge.planning.assets.ev import Charger
 from edge.store.store import Changes
 from edge.web.server import Backend, create_app
-from firmware_bridge.plant.simulated import SimulatedCharger
+from firmware_bridge.devices.simulated import SimulatedCharger
 from tests import surface
 from tests.rig import Prices, Rig, at, hourly, site
 
@@ -24,7 +24,7 @@ ROOM = site(("washer-1", "washer-2", "dryer-1", "dryer-2"))
 
 def garage(now):
     (charger := SimulatedCharger(now, 4)).plug_in(30)
-    return {"plant": Plant({"garage": Charger(max_kw=4)}), "devices": {"garage": charger}}
+    return {"plant": Equipment({"garage": Charger(max_kw=4)}), "devices": {"garage": charger}}
 
 
 def live_a_morning(rig):

@@ -94,7 +94,7 @@ def test_the_heat_assets_replay_on_simulated_devices_as_they_are_planned():
     data |= {"indoors": {"kwh_per_degree": 4, "loss_kw_per_degree": 0.2, "max_kw": 9, "initial_c": 21}}
     data["prices"] = series([1, 1, 5, 1] + [1] * 40)
     rolled = replay(Scenario.model_validate(data))
-    assert rolled.setpoints["chp"][2] == pytest.approx(-6) and rolled.gave_way == ()
+    assert rolled.setpoints["chp"][2] == pytest.approx(-6) and rolled.violations == ()
     assert (
         planned(data).bill.cost - 1e-3
         <= rolled.bill.cost

@@ -71,7 +71,7 @@ def pump_heat_kw(pump_kw, outdoor_c, space_kw, water_kw):
 def audit(scenario, monkeypatch):
     plan, kw, kwh, metered_kw = recorded(scenario, monkeypatch)
     minutes, hours = scenario.slot_minutes, scenario.slot_minutes / 60
-    assert plan.status == "feasible" and not plan.gave_way
+    assert plan.status == "feasible" and not plan.violations
 
     gained_kwh = hours * np.where(kw["battery"] > 0, kw["battery"] * 0.92, kw["battery"] / 0.92)
     levels_kwh = np.append(kwh["battery"], kwh["battery"][-1] + gained_kwh[-1])

@@ -6,11 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
-from edge.control.building.equipment import Plant
+from edge.control.building.equipment import Equipment
 from edge.control.commands import Load, Schedule
 from edge.domain.tariff import Tariff
 from edge.planning.assets.pv import Panels
-from firmware_bridge.plant.simulated import SimulatedPv
+from firmware_bridge.devices.simulated import SimulatedPv
 from tests.rig import Rig, at, hourly, reserved, site
 
 TARIFF = Tariff(peaks=[{"period": "month", "fee_per_kw": 0.1, "hours": ["07:30", 24]}])
@@ -87,7 +87,7 @@ def test_with_no_file_names_both_files_are_written_to_the_present_folder(rig, mo
 def test_a_wash_on_the_buildings_own_sun_is_not_billed_as_bought(tmp_path):
     def building(now):
         sun = SimulatedPv(now, lambda time: 3.0 if time >= at("2026-01-15 09:00") else 0.0)
-        return {"plant": Plant({"pv": Panels(max_kw=5)}), "devices": {"pv": sun}}
+        return {"plant": Equipment({"pv": Panels(max_kw=5)}), "devices": {"pv": sun}}
 
     room = site(tariff=Tariff(export_price=0.1))
     with closing(Rig(tmp_path, prices=hourly({9: 0.5}), site=room, building=building)) as rig:

@@ -41,7 +41,7 @@ def test_without_control_each_job_starts_as_soon_as_the_fuse_and_its_gap_allow()
 
 def test_without_control_a_wash_waits_so_as_to_keep_the_longest_gap():
     plan = unplanned(problem_of(raw(PRICES, [job("w"), job("d", 2.5, after=["w"], max_gap_minutes=30)])))
-    assert (starts(plan), plan.gave_way) == ({"w": "09:00", "d": "10:30"}, ())
+    assert (starts(plan), plan.violations) == ({"w": "09:00", "d": "10:30"}, ())
 
 
 @pytest.mark.parametrize("name", ["hsb-energy-tariff", "hsb-monthly-peak", "hsb-power-tariff", "house-4"])

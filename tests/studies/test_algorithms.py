@@ -79,7 +79,7 @@ def test_the_planner_dp_and_the_cut_agree_where_nothing_ties_the_loads_together(
     assert milp.status == "optimal"
     for method in METHODS:
         plan = as_plan(problem, place(problem, method))
-        assert not plan.gave_way and plan.bill.cost == pytest.approx(milp.bill.cost, abs=1e-6)
+        assert not plan.violations and plan.bill.cost == pytest.approx(milp.bill.cost, abs=1e-6)
 
 
 def test_a_job_without_phases_is_refused():

@@ -43,7 +43,7 @@ def test_the_power_tariff_flattens_the_houses_peak():
 def test_every_task_of_the_houses_fits_within_its_peak_hours():
     jobs = list(houses._jobs(ONE_DAY, 0))
     problem = ONE_DAY.scenario(0, 1, programs=houses._PROGRAMS, jobs=jobs).problem()
-    assert len(jobs) == 2 * 66 and not unplanned(problem).gave_way
+    assert len(jobs) == 2 * 66 and not unplanned(problem).violations
     for pair, (first, last) in enumerate(houses._PEAK_HOURS):
         assert problem.by_id[f"wash {pair}"].earliest >= first * 12
         assert problem.by_id[f"dry {pair}"].deadline <= last * 12

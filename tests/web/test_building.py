@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
-from edge.control.building.equipment import Plant
+from edge.control.building.equipment import Equipment
 from edge.control.commands import SetFlats
 from edge.domain.series import Series
 from edge.domain.tariff import PeakCharge, Tariff
@@ -15,7 +15,7 @@ from edge.planning.assets.ev import Charger
 from edge.planning.assets.pv import Panels
 from edge.planning.month_ahead import Flexibility
 from edge.web.server import Backend, serving
-from firmware_bridge.plant.simulated import SimulatedBattery, SimulatedCharger, SimulatedPv
+from firmware_bridge.devices.simulated import SimulatedBattery, SimulatedCharger, SimulatedPv
 from tests.rig import CBC, at, site
 
 NOON = {"kwh": 10, "departure": at("2026-01-15 12:00")}
@@ -27,7 +27,7 @@ def garage(now):
     for charger in devices.values():
         charger.plug_in(50)
     chargers = {"a": Charger(max_kw=4, name="<b>Gate"), "b": Charger(max_kw=4)}
-    return {"plant": Plant(chargers), "devices": devices}
+    return {"plant": Equipment(chargers), "devices": devices}
 
 
 @pytest.fixture
@@ -135,7 +135,7 @@ def test_the_api_sets_shows_and_ends_a_charge(open_room):
 
 def test_the_caretaker_sees_the_flows_and_the_defended_peak(open_room, tmp_path):
     def building(now):
-        plant = Plant(
+        plant = Equipment(
             {"b": Battery(capacity_kwh=4, max_kw=2), "pv": Panels(max_kw=5)},
             month_ahead=Flexibility(down_kw=0, up_kw=0),
         )

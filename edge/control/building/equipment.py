@@ -33,7 +33,7 @@ class HeatDemand(Model):
 
 
 @dataclass(frozen=True)
-class Plant:
+class Equipment:
     """`assets` are by device id. `until` is the end of a replay, when stores must be at final level."""
 
     assets: Mapping[str, AssetSettings] = field(default_factory=dict)
@@ -59,10 +59,10 @@ class Plant:
 
 
 @dataclass(frozen=True, eq=False)
-class PlantState:
+class EquipmentState:
     """`readings` holds only the devices that answer with plausible values."""
 
-    plant: Plant
+    equipment: Equipment
     readings: Mapping[str, Reading]
     charges: Mapping[str, Charging]
     pv_cap_kw: float | None = None
@@ -75,7 +75,7 @@ class PlantState:
     @property
     def unsteered_kw(self) -> float:
         """The power of the cars for which nobody has asked for a planned charge."""
-        free = self.plant.chargers.keys() - self.charges.keys()
+        free = self.equipment.chargers.keys() - self.charges.keys()
         return sum(one["kw"] for name, one in self.readings.items() if name in free)
 
     def pv_now_kw(self, forecast_kw: float) -> float:
@@ -86,25 +86,25 @@ class PlantState:
         return forecast_kw if forecast_kw > kw + 1e-3 else 1.2 * kw + 0.1
 
     def add_assets(self, problem: Problem, around: Surroundings, flows_kw: Mapping[str, Series]) -> Problem:
-        plant = self.plant
-        heats = any(kind_of(plant.assets[name]).uses_heat_network for name in self.readings)
+        equipment = self.equipment
+        heats = any(kind_of(equipment.assets[name]).uses_heat_network for name in self.readings)
         assets, limit_kw = (
             list(self._assets(around, flows_kw)),
-            plant.pv.export_limit_kw if plant.pv else None,
+            equipment.pv.export_limit_kw if equipment.pv else None,
         )
-        return with_assets(problem, around, assets, plant.district if heats else None, limit_kw)
+        return with_assets(problem, around, assets, equipment.district if heats else None, limit_kw)
 
     def _assets(self, around: Surroundings, flows_kw: Mapping[str, Series]) -> Iterator[Asset]:
-        plant, grid = self.plant, around.grid
-        end = min(max(grid.floor(plant.until or grid.end), 0), grid.slots)
+        equipment, grid = self.equipment, around.grid
+        end = min(max(grid.floor(equipment.until or grid.end), 0), grid.slots)
         # The car that leaves first is fitted first.
         by_departure = sorted(self.charges, key=lambda name: self.charges[name].departure)
-        for name in dict.fromkeys([*by_departure, *plant.assets]):
+        for name in dict.fromkeys([*by_departure, *equipment.assets]):
             if reading := self.readings.get(name):
                 start_kw, drawn_kw = (
                     self.slot_start_kw.get(name, reading["kw"]),
                     flows_kw.get(name, Series.of()),
                 )
                 state = DeviceState(reading, start_kw, drawn_kw, self.charges.get(name), end)
-                if asset := plant.assets[name].live_asset(name, around, state):
+                if asset := equipment.assets[name].live_asset(name, around, state):
                     yield asset

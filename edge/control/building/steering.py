@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.control.building.equipment import Plant, PlantState
+from edge.control.building.equipment import Equipment, EquipmentState
 from edge.control.commands import Charge
 from edge.control.state import RoomState
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.orders import Charging
 from edge.domain.series import Point, Series
 from edge.domain.time import DAY, MINUTE, Grid, Instant
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV
 from edge.planning.problem import Plan
-from firmware_bridge.plant import Device
+from firmware_bridge.devices.device import Device
 
 FURTHEST_DAYS = 3
 _RESEND_S = MINUTE
@@ -25,9 +25,11 @@ _OVERLAP_S = MINUTE
 
 
 class Building:
-    def __init__(self, plant: Plant, devices: Mapping[str, Device], room: RoomState, slots: Grid) -> None:
-        self._plant, self._devices, self._room, self._slots = plant, devices, room, slots
-        self.state = PlantState(plant, {}, {})
+    def __init__(
+        self, equipment: Equipment, devices: Mapping[str, Device], room: RoomState, slots: Grid
+    ) -> None:
+        self._equipment, self._devices, self._room, self._slots = equipment, devices, room, slots
+        self.state = EquipmentState(equipment, {}, {})
         self._sampled: tuple[Instant, dict[str, float]] = 0, {}
         self._drawn: dict[str, list[Point]] = defaultdict(list)
         self._ordered: dict[str, tuple[Instant, float]] = {}
@@ -41,7 +43,7 @@ class Building:
         readings = self._readings()
         for name, charging in self._room.orders.charges.items():
             if (
-                name not in self._plant.chargers
+                name not in self._equipment.chargers
                 or now >= charging.departure
                 or not readings.get(name, {}).get("plugged", 1)
             ):
@@ -70,14 +72,14 @@ class Building:
         return drawn
 
     def begin_charge(self, charge: Charge, now: Instant) -> None:
-        if charge.charger not in self._plant.chargers:
+        if charge.charger not in self._equipment.chargers:
             raise NotFound("There is no charger %(charger)s.", charger=charge.charger[:40])
         if not self.state.readings.get(charge.charger, {}).get("plugged"):
             raise Conflict("Plug the car in first. If it is plugged in, the charger does not answer.")
         if not now < charge.departure <= now + FURTHEST_DAYS * DAY:
             raise Refused("Choose a departure within %(days)s days.", days=FURTHEST_DAYS)
         # Allow one extra slot at the least current, or a remainder smaller than that would never be given.
-        spare_kwh = self._plant.chargers[charge.charger].min_kw * self._slots.slot_hours
+        spare_kwh = self._equipment.chargers[charge.charger].min_kw * self._slots.slot_hours
         charging = Charging(
             arrival=now,
             departure=charge.departure,
@@ -99,7 +101,11 @@ class Building:
     def act(self, plan: Plan | None, solver_works: bool, now: Instant) -> None:
         """Sends the plan's setpoints. If the solver fails, only cars are steered, to meet their targets."""
         for name, device in self._devices.items():
-            kw = self._setpoint_kw(name, plan, now) if solver_works or name in self._plant.chargers else None
+            kw = (
+                self._setpoint_kw(name, plan, now)
+                if solver_works or name in self._equipment.chargers
+                else None
+            )
             ordered_at, ordered_kw = self._ordered.get(name, (0, None))
             if kw is None and ordered_kw is not None:
                 device.order(None, 0)
@@ -108,7 +114,8 @@ class Building:
                 device.order(kw, self._slots.time(self._slots.floor(now) + 1) - now + _OVERLAP_S)
                 self._ordered[name] = now, kw
         signed = (
-            (name, self._plant.assets[name].meter_sign, one["kw"]) for name, one in self._readings().items()
+            (name, self._equipment.assets[name].meter_sign, one["kw"])
+            for name, one in self._readings().items()
         )
         self._sampled = now, {name: sign * kw for name, sign, kw in signed if sign}
 
@@ -130,20 +137,20 @@ class Building:
     def _readings(self) -> dict[str, Mapping[str, float]]:
         heard = {name: reading for name, device in self._devices.items() if (reading := device.reading())}
         self._implausible = {
-            name for name, reading in heard.items() if not self._plant.assets[name].is_plausible(reading)
+            name for name, reading in heard.items() if not self._equipment.assets[name].is_plausible(reading)
         }
         return {name: reading for name, reading in heard.items() if name not in self._implausible}
 
     def _setpoint_kw(self, name: str, plan: Plan | None, now: Instant) -> float | None:
         steered = name in self.state.readings and (
-            name not in self._plant.chargers or name in self.state.charges
+            name not in self._equipment.chargers or name in self.state.charges
         )
         if not (steered and plan and name in plan.setpoints and plan.grid.start <= now < plan.grid.end):
             return None
         slot = plan.grid.floor(now)
         kw = float(plan.setpoints[name][slot])
         if name != PV:
-            return abs(kw) if self._plant.assets[name].meter_sign < 0 else kw
+            return abs(kw) if self._equipment.assets[name].meter_sign < 0 else kw
         # The plan holds the power to curtail, but the inverter takes a cap on its output.
         return max(float(plan.pv_kw[slot]) - kw, 0.0) if kw > 1e-6 and plan.pv_kw is not None else None
 

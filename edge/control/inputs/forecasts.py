@@ -24,7 +24,7 @@ from edge.forecast.features import Features
 from edge.forecast.hours import Hours, Quantity
 from edge.forecast.models import LIGHT, NETWORK, TITLES, Model, simple_models
 from edge.forecast.network import LEAST_DAYS, Network, can_train
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV
 from edge.store.store import Store
 
 log = logging.getLogger(__name__)

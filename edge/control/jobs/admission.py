@@ -110,7 +110,7 @@ def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
 
 def _let_down(plan: Plan | None) -> set[tuple[str, str]]:
     """The promises that a plan breaks, each as its rule and its job."""
-    broken = [one for one in plan.gave_way if one.rule in ("deadline", "gap")] if plan else []
+    broken = [one for one in plan.violations if one.rule in ("deadline", "gap")] if plan else []
     return {(one.rule, name) for one in broken for name in one.jobs}
 
 

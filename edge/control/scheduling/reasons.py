@@ -11,7 +11,7 @@ from edge.domain.time import SLOT, Grid, spoken
 
 def why(job: Job, snapshot: Snapshot) -> str:
     plan, site, now = snapshot.plan, snapshot.site, snapshot.now
-    if broken := [one.why for one in (plan.gave_way if plan else ()) if job.id in one.jobs]:
+    if broken := [one.why for one in (plan.violations if plan else ()) if job.id in one.jobs]:
         return f"{broken[0]}."
     leaders = [leader for name in job.after if (leader := snapshot.job(name))]
     soonest = max([now, job.earliest, *((one.expected_end or now) + job.min_gap_s for one in leaders)])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge.control.building.equipment import PlantState
+from edge.control.building.equipment import EquipmentState
 from edge.control.inputs.load_history import History
 from edge.control.scheduling.tasks import Tasks
 from edge.domain.bill import NOTHING, Rates
@@ -20,7 +20,7 @@ from edge.forecast.month import defending, month_aware, with_headroom
 from edge.forecast.signals import estimate, weeks_before
 from edge.planning.assets.asset import Surroundings
 from edge.planning.assets.battery import Battery
-from edge.planning.building import PV
+from edge.planning.assets.pv import PV
 from edge.planning.month_ahead import STEP_S, month_problem
 from edge.planning.problem import Placements, Plan, Problem
 
@@ -53,7 +53,7 @@ class Situation:
     prices: Series
     co2: Series
     history: History
-    building: PlantState | None = None
+    building: EquipmentState | None = None
     forecasts: Mapping[str, Series] = field(default_factory=dict)
     defended_kw: tuple[float, ...] = ()
     forecast_errors: Mapping[str, float] = field(default_factory=dict)
@@ -131,7 +131,7 @@ class Situation:
             pv_kw = self._forecast("pv", times, -estimate(self.history.flows_kw.get(PV, nothing), times, 0.0))
             if grid.start <= self.now < grid.end:
                 pv_kw[grid.floor(self.now)] = building.pv_now_kw(pv_kw[grid.floor(self.now)])
-        demand, told_c = building.plant.heat_demand, building.outdoor_c
+        demand, told_c = building.equipment.heat_demand, building.outdoor_c
         usual_c = estimate(self.forecasts.get("temperature", nothing), times, _MILD_C)
         outdoor_c = self._forecast(
             "temperature", times, usual_c if told_c is None else np.full(grid.slots, told_c)
@@ -144,11 +144,14 @@ class Situation:
 
     def month_problem(self) -> Problem | None:
         """The month-ahead LP, from the last weeks' load without the batteries. None until a week is known."""
-        site, history, plant = self.site, self.history, self.building and self.building.plant
+        site, history, equipment = self.site, self.history, self.building and self.building.equipment
         week_ahead = self.forecasts.get("load", NOTHING).between(self.now + 7 * DAY - 1, self.now + 7 * DAY)
         known = len(week_ahead) or len(self.load_kw.between(0, self.now - 7 * DAY + 1))
         if not (
-            plant and plant.month_ahead and known and any(one.period == "month" for one in site.tariff.peaks)
+            equipment
+            and equipment.month_ahead
+            and known
+            and any(one.period == "month" for one in site.tariff.peaks)
         ):
             return None
         start = self.now // STEP_S * STEP_S
@@ -156,7 +159,7 @@ class Situation:
         times, nothing = np.arange(grid.start, grid.end, SLOT), Series.of()
         earlier = weeks_before(self.load_kw, times)
         kw = np.nan_to_num(self.load_kw.at(earlier))
-        for name in plant.of_type(Battery):
+        for name in equipment.of_type(Battery):
             kw -= np.nan_to_num(history.flows_kw.get(name, nothing).at(earlier))
         for name, sign, past in (
             ("load", 1, history.other_kw),
@@ -165,7 +168,7 @@ class Situation:
             past_kw = np.nan_to_num(past.at(earlier))
             kw += sign * self._forecast(name, times, sign * past_kw) - past_kw
         return month_problem(
-            self.rates(grid), site.zone, kw.reshape(grid.slots, -1).mean(axis=1), plant.month_ahead
+            self.rates(grid), site.zone, kw.reshape(grid.slots, -1).mean(axis=1), equipment.month_ahead
         )
 
     def _forecast(self, name: str, times: Ints, otherwise: Floats) -> Floats:

@@ -32,7 +32,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.plant.simulated import SimulatedBattery
+from firmware_bridge.devices.simulated import SimulatedBattery
 
 
 class Battery(Rated):

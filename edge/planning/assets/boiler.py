@@ -19,7 +19,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.plant.simulated import SimulatedBurner
+from firmware_bridge.devices.simulated import SimulatedBurner
 
 
 class Boiler(AssetSettings):

@@ -30,7 +30,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.plant.simulated import SimulatedCharger
+from firmware_bridge.devices.simulated import SimulatedCharger
 
 
 class Charger(Rated):

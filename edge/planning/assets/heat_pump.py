@@ -21,7 +21,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.plant.simulated import SimulatedHeatPump
+from firmware_bridge.devices.simulated import SimulatedHeatPump
 
 
 class HeatPump(AssetSettings):

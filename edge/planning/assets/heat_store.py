@@ -25,7 +25,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.plant.simulated import SimulatedHeatStore
+from firmware_bridge.devices.simulated import SimulatedHeatStore
 
 TANK, INDOORS = "tank", "indoors"
 

@@ -12,7 +12,7 @@ from edge.domain.orders import Charging
 from edge.domain.series import Series
 from edge.domain.time import Instant
 from edge.planning.assets.asset import Asset, Surroundings
-from firmware_bridge.plant.device import Device
+from firmware_bridge.devices.device import Device
 
 Name = Annotated[str, Field(min_length=1, max_length=100)]
 Reading: TypeAlias = Mapping[str, float]

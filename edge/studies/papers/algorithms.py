@@ -76,7 +76,7 @@ def _row(case: _Case, problem: Problem) -> Row:
         plans[name] = planner()
         row[f"{name} ms"] = round(1000 * (_cpu_s() - began_s))
     for name, plan in plans.items():
-        row[f"{name} cents"] = "over limit" if plan.gave_way else 100 * plan.bill.cost
+        row[f"{name} cents"] = "over limit" if plan.violations else 100 * plan.bill.cost
     return row | {"MILP proven": "yes" if plans["MILP"].status == "optimal" else "no"}
 
 

@@ -1,7 +1,7 @@
 """A way to reach a device that the product does not have: it always reads the power that it is set to."""
 
-from firmware_bridge.plant.driver import Driver
-from firmware_bridge.plant.simulated import SimulatedBurner
+from firmware_bridge.devices.driver import Driver
+from firmware_bridge.devices.simulated import SimulatedBurner
 
 
 class BenchSupply(Driver):

@@ -7,7 +7,7 @@ import numpy as np
 from edge.domain.fields import Kwh
 from edge.planning.assets.asset import Use, require_within
 from edge.planning.assets.kind import AssetKind, AssetSettings, Legend, Name, ScenarioEntry, Section
-from firmware_bridge.plant.simulated import SimulatedBurner
+from firmware_bridge.devices.simulated import SimulatedBurner
 
 
 class PoolPump(AssetSettings):

@@ -11,7 +11,7 @@ from edge.replay.run import replay
 from edge.reports.html.flows import flows_of
 from edge.scenario import Scenario
 from edge.web.power import power_picture
-from firmware_bridge.plant import open_device
+from firmware_bridge.devices.registry import open_device
 from tests.rig import CBC, Rig, hourly
 from tests.scenarios import EXACT, planned, raw
 
@@ -42,7 +42,7 @@ def live():
         devices = {
             name: open_device(name, one, None, "elm", now, now) for name, one in config.devices.items()
         }
-        return {"plant": config.plant, "devices": devices}
+        return {"plant": config.equipment, "devices": devices}
 
     with closing(Rig(Path(), prices=hourly({9: 0.1}), solver=CBC, building=building)) as rig:
         shown = []

@@ -8,9 +8,9 @@ from pydantic import create_model, model_validator
 
 from firmware_bridge.box import Settings
 from firmware_bridge.broker import Link
-from firmware_bridge.plant.device import Device
-from firmware_bridge.plant.driver import Driver, DriverContext
-from firmware_bridge.plant.mqtt import MqttDriver
+from firmware_bridge.devices.device import Device
+from firmware_bridge.devices.driver import Driver, DriverContext
+from firmware_bridge.devices.mqtt import MqttDriver
 
 # The modules of this package that have a `DRIVER`. A module's name is also its key under `device`.
 _MODULES = ("modbus",)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from firmware_bridge.plant.device import Device
+from firmware_bridge.devices.device import Device
 
 _HOUR_S = 3600
 

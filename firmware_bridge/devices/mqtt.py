@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 from firmware_bridge.box import BoxError
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Link, Message
+from firmware_bridge.devices.device import WiredDevice
+from firmware_bridge.devices.driver import Driver, DriverContext
 from firmware_bridge.meters.payloads import number, parsed
-from firmware_bridge.plant.device import WiredDevice
-from firmware_bridge.plant.driver import Driver, DriverContext
 
 
 class MqttDevice(WiredDevice):

@@ -3,7 +3,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from firmware_bridge.plant.simulated import SimulatedBattery, SimulatedCharger, SimulatedHeatPump, SimulatedPv
+from firmware_bridge.devices.simulated import (
+    SimulatedBattery,
+    SimulatedCharger,
+    SimulatedHeatPump,
+    SimulatedPv,
+)
 
 HOUR = 3600
 

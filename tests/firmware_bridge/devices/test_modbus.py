@@ -6,7 +6,8 @@ from pydantic import ValidationError
 from pytest import approx
 
 from firmware_bridge.box import BoxError
-from firmware_bridge.plant import DeviceSettings, modbus, open_device
+from firmware_bridge.devices import modbus
+from firmware_bridge.devices.registry import DeviceSettings, open_device
 from tests.devices import SimulatedInverter, serial_cable
 from tests.service import eventually
 
@@ -180,7 +181,7 @@ def test_two_devices_share_a_serial_line(bench, tmp_path):
 def test_a_last_order_goes_out_before_the_process_ends(inverter):
     script = f"""
 import sys
-from firmware_bridge.plant import DeviceSettings, open_device
+from firmware_bridge.devices.registry import DeviceSettings, open_device
 assert "pymodbus" not in sys.modules
 settings = DeviceSettings(modbus={KEYS | {"address": inverter.address}})
 device = open_device("battery", settings, None, "elm", int, float)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from firmware_bridge.box import Settings
 from firmware_bridge.broker import Link
-from firmware_bridge.plant.device import Device
+from firmware_bridge.devices.device import Device
 
 
 @dataclass(frozen=True)

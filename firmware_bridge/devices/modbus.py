@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
 from firmware_bridge.box import BoxError
+from firmware_bridge.devices.device import Refusal, WiredDevice
+from firmware_bridge.devices.driver import Driver, DriverContext
+from firmware_bridge.devices.registers import Reading, Registers
 from firmware_bridge.modbus import NOT_CARRIED_OUT, Failure, ModbusClient, full_address
-from firmware_bridge.plant.device import Refusal, WiredDevice
-from firmware_bridge.plant.driver import Driver, DriverContext
-from firmware_bridge.plant.registers import Reading, Registers
 
 if TYPE_CHECKING:
     from pymodbus.pdu import ModbusPDU
@@ -42,7 +42,7 @@ class ModbusDevice(WiredDevice):
         self._steered = registers.setpoint is not None  # A setpoint may remain from before a restart.
         self._owes_control = self._has_news = self._closing = False
         line = _shared_line(device_id, registers)
-        self._thread = threading.Thread(target=self._work, args=(line,), name="plant-modbus", daemon=True)
+        self._thread = threading.Thread(target=self._work, args=(line,), name="device-modbus", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
@@ -152,7 +152,7 @@ DRIVER = ModbusDriver
 
 
 class _Line(ModbusClient):
-    """Hold `turn` to use it. `key` is the setting to blame for a refusal."""
+    """A connection that devices share. Hold the lock `turn` to use it. Errors name the setting `key`."""
 
     def __init__(self, address: str, baud: int) -> None:
         super().__init__(address, baud)

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from firmware_bridge.box import BoxError
-from firmware_bridge.plant import DeviceSettings, open_device
+from firmware_bridge.devices.registry import DeviceSettings, open_device
 from tests.service import eventually
 
 STATE, SETPOINT = "laundry/elm/devices/battery/state", "laundry/elm/devices/battery/setpoint"

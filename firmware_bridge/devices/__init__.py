@@ -1,0 +1,1 @@
+"""The building's large devices: they give readings, and take setpoints that expire."""
