@@ -4,6 +4,7 @@ import logging
 import random
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -29,10 +30,11 @@ from edge.planning.worker import Worker
 from edge.reports.archive import thin
 from edge.store.folder import locked, open_store
 from edge.store.store import Store
-from edge.web.messages import Messenger, Ntfy, Webhook
+from edge.web.messages import Channel, Messenger, Ntfy, Webhook
 from edge.web.server import Backend, serving
 from firmware_bridge.broker import Broker, Link
 from firmware_bridge.devices.registry import open_device
+from firmware_bridge.journal import Journal
 from firmware_bridge.meters import open_meter
 from firmware_bridge.mixed import open_box
 from firmware_bridge.systemd import Watchdog, stop_signal
@@ -44,7 +46,7 @@ _LEAST_UPTIME_S = 600
 
 
 @dataclass(frozen=True)
-class Doors:
+class Interfaces:
     """How people and programs reach the controller. `press` is the demo's physical button."""
 
     web: WebSettings
@@ -53,13 +55,12 @@ class Doors:
     press: Callable[[str], None] | None = None
 
 
-def run(config: Config) -> None:
-    runtime.prepare()
-    while _run_once(config):
+def run(config: Config, journal: Journal, ready: Callable[[], None]) -> None:
+    while _run_once(config, journal, ready):
         log.error("The database is damaged. Beginning again, to repair it")
 
 
-def _run_once(config: Config) -> bool:
+def _run_once(config: Config, journal: Journal, ready: Callable[[], None]) -> bool:
     """Whether it is to be run again."""
     site, clock = config.room, SystemClock()
     with ExitStack() as stack:
@@ -85,45 +86,57 @@ def _run_once(config: Config) -> bool:
             },
             makes_forecasts=True,
             quick_plans=in_thread,
+            journal=journal,
         )
-        doors = Doors(config.web, config.messages, bool(config.mqtt and config.mqtt.home_assistant))
+        interfaces = Interfaces(config.web, config.messages, bool(config.mqtt and config.mqtt.home_assistant))
         return serve(
-            site, store, dependencies, doors, lambda command_queue: command_queue.wait(1 - time.time() % 1)
+            site, store, dependencies, interfaces, lambda commands: commands.wait(1 - time.time() % 1), ready
         )
 
 
 def serve(
-    site: Site, store: Store, dependencies: Dependencies, doors: Doors, pause: Callable[[CommandQueue], None]
+    site: Site,
+    store: Store,
+    dependencies: Dependencies,
+    interfaces: Interfaces,
+    pause: Callable[[CommandQueue], None],
+    ready: Callable[[], None] = lambda: None,
 ) -> bool:
     """Ticks until SIGTERM or Ctrl-C, calling `pause` between ticks, or gives True for a damaged database."""
     stop, watchdog = stop_signal(), Watchdog()
     repair_from_s = time.monotonic() + _LEAST_UPTIME_S
-    messages, web = doors.messages, doors.web
+    messages, web = interfaces.messages, interfaces.web
     token = messages.ntfy_token.get_secret_value() if messages.ntfy_token else None
     ntfy = Ntfy(messages.ntfy, token) if messages.ntfy else None
-    channels = [ntfy, Webhook(messages.webhook) if messages.webhook else None]
+    channels: list[Channel | None] = [ntfy, Webhook(messages.webhook) if messages.webhook else None]
     with closing(Controller(site, store, dependencies)) as controller:
         command_queue = controller.command_queue
-        followers = [_housekeeper(store.path)]
-        followers += [Messenger(one, controller.jobs_at_start, time.sleep).update for one in channels if one]
+        followers = {"the nightly thinning of the database": _housekeeper(store.path)}
+        for channel in filter(None, channels):
+            messenger = Messenger(channel, controller.jobs_at_start, time.sleep)
+            followers[f"the messages by {type(channel).__name__.lower()}"] = messenger.update
         controller.tick()
         if dependencies.link:
-            followers.append(Gateway(dependencies.link, command_queue, doors.home_assistant).update)
+            followers["the MQTT topics"] = Gateway(
+                dependencies.link, command_queue, interfaces.home_assistant
+            ).update
             dependencies.link.open()
         password = Password(store.path.parent) if store.path else None
         reader = partial(Store, store.path, read_only=True)
         with serving(
-            Backend(command_queue, reader, doors.press, password, web.lan_url, ntfy), web.port
+            Backend(command_queue, reader, interfaces.press, password, web.lan_url, ntfy), web.port
         ) as url:
             if web.lan_url:
                 log.info("Phones are served at %s", web.lan_url)
             log.info("%s is ready at %s", site.name, url)
             runtime.settle()
+            ready()
             plan = None
             while not stop.is_set():
                 watchdog.feed()
-                for follow in followers:
-                    _guarded(follow, command_queue.snapshot)
+                for part, follow in followers.items():
+                    with controller.barrier(part):
+                        follow(command_queue.snapshot)
                 pause(command_queue)
                 controller.tick()
                 if plan is not (plan := controller.scheduler.plan):
@@ -140,28 +153,21 @@ def serve(
 def _housekeeper(path: Path | None) -> Callable[[Snapshot], None]:
     """Thins the database once a day, at about three at night in Europe."""
     done_day: int | None = None
+    thinning: Future[None] | None = None
 
     def work(now: int) -> None:
-        try:
-            with closing(Store(path, patience_ms=5000)) as store:
-                thin(store, now)
-        except Exception as error:
-            log.warning("Cannot thin the database: %s", error)
+        with closing(Store(path, patience_ms=5000)) as store:
+            thin(store, now)
 
     def follow(snapshot: Snapshot) -> None:
-        nonlocal done_day
+        nonlocal done_day, thinning
         done_day, before = (snapshot.now - 2 * HOUR) // DAY, done_day
         if before is not None and done_day != before:
-            in_thread(partial(work, snapshot.now))
+            thinning = in_thread(partial(work, snapshot.now))
+        if thinning and thinning.done() and (error := thinning.exception()):
+            raise error.with_traceback(None)  # Raised in each tick, so its traceback must not grow.
 
     return follow
-
-
-def _guarded(follow: Callable[[Snapshot], None], snapshot: Snapshot) -> None:
-    try:
-        follow(snapshot)
-    except Exception:  # The loop also serves the buttons.
-        log.exception("Cannot pass on the room's state")
 
 
 @contextmanager

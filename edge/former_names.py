@@ -11,7 +11,7 @@ MOVED_MODULES = {
     "edge.control.desk": "edge.control.command_queue",
     "edge.control.parts": "edge.control.dependencies",
     "edge.control.plant": "edge.control.building.equipment",
-    "edge.control.relays": "edge.control.machines.relays",
+    "edge.control.relays": "firmware_bridge.relays",
     "edge.control.scheduler": "edge.control.scheduling.scheduler",
     "edge.control.timetable": "edge.control.jobs.due",
     "edge.control.wishes": "edge.control.jobs.admission",

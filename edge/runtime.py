@@ -2,10 +2,36 @@
 
 import ctypes
 import gc
+import hashlib
+import os
 import sys
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 _M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+
+
+def is_supervised() -> bool:
+    """Whether it runs as a systemd unit, which restarts it when it fails."""
+    return bool(os.environ.get("RUNTIME_DIRECTORY"))
+
+
+def folder() -> Path:
+    """A private folder in RAM that outlasts this process: the unit's, or else one for this user."""
+    if is_supervised():
+        return Path(os.environ["RUNTIME_DIRECTORY"].partition(":")[0])
+    path = Path("/dev/shm" if Path("/dev/shm").is_dir() else tempfile.gettempdir(), f"laundry-{os.getuid()}")
+    with suppress(OSError):
+        path.mkdir(mode=0o700, exist_ok=True)
+        if not path.is_symlink() and path.stat().st_uid == os.getuid():
+            return path
+    return Path(tempfile.mkdtemp(prefix="laundry-"))
+
+
+def name_for(path: Path) -> str:
+    """A part of a file's name that stands for that path, since several rooms may share one folder."""
+    return hashlib.sha256(os.fsencode(path.absolute())).hexdigest()[:16]
 
 
 def prepare() -> None:

@@ -38,8 +38,11 @@ class Journal:
             draft.replace(self._path)
         except OSError as error:
             self.fault = f"The journal {self._path} cannot be written: {error.strerror}."
-            with suppress(OSError):
-                self._path.unlink()
+            self.remove()
             return False
         self.fault = None
         return True
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()

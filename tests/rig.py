@@ -18,6 +18,7 @@ from edge.domain.time import DAY, HOUR, MINUTE, ManualClock, day_start, iso, loc
 from edge.planning.solve import QUICK, Effort
 from edge.store.folder import open_store
 from firmware_bridge.box import Wiring
+from firmware_bridge.journal import Journal
 from firmware_bridge.mixed import MixedBox
 from firmware_bridge.simulated import ManualTimer, SimulatedRoom
 
@@ -80,9 +81,9 @@ class Rig:
 
     def __init__(
         self, folder, now="2026-01-15 08:00", prices=None, site=site(), wiring=wiring(), solver=SEARCH,  # noqa: B008
-        executor=at_once, co2=None, meter=None, more_box=None, building=None,
+        executor=at_once, co2=None, meter=None, more_box=None, building=None, uptime_s=0,
     ):  # fmt: skip
-        self.path, self.site, self.clock = folder / "laundry.db", site, ManualClock(at(now))
+        self.path, self.site, self.clock = folder / "laundry.db", site, ManualClock(at(now), uptime_s)
         flat = Series.regular(day_start(self.now, ZONE), DAY, [1.0] * 9)
         self.prices = Prices(flat if prices is None else prices)
         wirings = wiring if isinstance(wiring, dict) else dict.fromkeys(site.machines, wiring)
@@ -176,18 +177,27 @@ class Rig:
         self.room.step()
         self._open()
 
+    def reboot(self, down_s):
+        """A power cut. The uptime begins anew, and the journal is of an earlier boot."""
+        self.room.cut_power()
+        self.clock.boot, self.clock.elapsed_s = f"after {self.clock.boot}", -down_s
+        self.restart(down_s, crash=True)
+
     def close(self):
         self.controller.close()
         self.store.close()
 
     def _open(self):
         self.store = open_store(self.path.parent, self.now)
-        self.controller = Controller(self.site, self.store, self.parts)
+        journal = Journal(self.path.with_name("journal.json"), self.clock.boot_id())
+        self.controller = Controller(self.site, self.store, replace(self.parts, journal=journal))
         self.command_queue.send = self.send
         self.tick()
 
     def _run_s(self, machine):
-        jobs = [j for j in self.store.jobs_since(self.now) if j.machine == machine and j.state in UNDER_WAY]
+        jobs = [
+            j for j in self.controller._room.jobs.values() if j.machine == machine and j.state in UNDER_WAY
+        ]
         return jobs[0].profile.duration_s if jobs else HOUR
 
 

@@ -13,8 +13,11 @@ from edge.cli.wires import wired_to
 @click.option("--name", required=True, help="This box, as the machines' wiring.box names it.")
 def box(config: Path, name: str) -> None:
     """Run a remote control box, which a controller reaches over MQTT."""
+    from edge import runtime
     from edge.config import read_config
+    from edge.control.clock import SystemClock
     from firmware_bridge.box import BoxError
+    from firmware_bridge.journal import Journal
     from firmware_bridge.remote.station import run_box
     from firmware_bridge.systemd import Watchdog, begin_logging, stop_signal
 
@@ -28,6 +31,9 @@ def box(config: Path, name: str) -> None:
             settings.site.id,
             name,
             settings.wirings,
+            journal=Journal(
+                runtime.folder() / f"box-{name}-{runtime.name_for(config)}.json", SystemClock().boot_id()
+            ),
             stop=stop_signal(),
             heartbeat=Watchdog().feed,
         )

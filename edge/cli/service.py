@@ -13,11 +13,10 @@ from edge.cli.options import FILE, Number
 @click.option("--config", type=FILE, required=True, help="The site's TOML file.")
 def run(config: Path) -> None:
     """Run the controller of a real laundry room."""
-    from edge import app
-    from edge.config import read_config
+    from edge import startup
 
     with _as_service():
-        app.run(read_config(config))
+        startup.run(config)
 
 
 @click.command()

@@ -2,15 +2,16 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from edge.control.accounting.ledger import Ledger
 from edge.control.accounting.totals import Totals
+from edge.control.barrier import FaultBarrier
 from edge.control.building.steering import Building
 from edge.control.clock import ClockMonitor
 from edge.control.command_queue import CommandQueue, Reply
-from edge.control.commands import Command
+from edge.control.commands import Cancel, Command, Confirm, Load, Start
 from edge.control.dependencies import Dependencies
 from edge.control.inputs.feed_cache import FeedCache
 from edge.control.inputs.forecasts import Forecaster
@@ -20,11 +21,11 @@ from edge.control.interruptible import Interrupted, InterruptibleExecutor
 from edge.control.jobs.due import Timetable
 from edge.control.jobs.handlers import CommandHandlers
 from edge.control.machines.learning import LearntPrograms
-from edge.control.machines.relays import Relays, may_be_running, needs_service
+from edge.control.machines.recovery import recover
 from edge.control.machines.supervisor import Machines
 from edge.control.scheduling.scheduler import Scheduler
 from edge.control.scheduling.situation import Situation
-from edge.control.snapshot import Notice, Snapshot
+from edge.control.snapshot import Notice, NoticeCode, Snapshot
 from edge.control.state import RoomState
 from edge.domain.errors import Refused, Unavailable
 from edge.domain.job import PLANNED, Event, Job
@@ -32,7 +33,8 @@ from edge.domain.series import Series
 from edge.domain.signals import Signal
 from edge.domain.site import CONTACT, Site
 from edge.domain.time import DAY, SLOT, Instant
-from edge.store.store import Store, StoreError
+from edge.store.store import Store
+from firmware_bridge.recovery import held_lines
 
 __all__ = ["Controller", "Dependencies"]
 
@@ -40,58 +42,49 @@ log = logging.getLogger(__name__)
 
 _NOTHING = Series.of()
 _REPAIR_TOLD_S = 7 * DAY
+# A person at the machine is served also while only the journal can be written.
+_AT_THE_MACHINE = (Start, Confirm, Load, Cancel)
 
 
 class Controller:
     def __init__(self, site: Site, store: Store, dependencies: Dependencies) -> None:
-        clock, now, last_tick = dependencies.clock, dependencies.clock.now(), store.recall("last_tick")
+        clock, executor, wirings = dependencies.clock, dependencies.executor, dependencies.wirings
         self.site, self.command_queue, self._dependencies = site, CommandQueue(), dependencies
-        self._room = room = RoomState(store, min(now, last_tick or now))
+        self.barrier, self._meter, wake = FaultBarrier(), dependencies.meter, self.command_queue.wake
+        self._room = room = RoomState(store, dependencies.journal, wirings, clock.now())
         self.jobs_at_start = tuple(room.jobs.values())
-        self._time = ClockMonitor(clock, last_tick)
-        self._load_history = LoadHistory(room, dependencies.meter, now, last_tick)
+        self._clock = ClockMonitor(clock, room.last_tick, room.checkpoint.clock)
+        now = self._clock.now()
+        self._load_history = LoadHistory(room, dependencies.meter, now, room.last_tick)
         self._feed_caches = {
-            signal: FeedCache(
-                signal,
-                feeds,
-                site,
-                room,
-                clock,
-                dependencies.executor,
-                self.command_queue.wake,
-                dependencies.jitter,
-            )
+            signal: FeedCache(signal, feeds, site, room, clock, executor, wake, dependencies.jitter)
             for signal, feeds in dependencies.feeds.items()
         }
-        self._outside_commits = store.outside_commits()
         self._interruptible = InterruptibleExecutor(
             dependencies.quick_plans, self.command_queue, lambda: self._machines.is_pressed()
         )
-        self.scheduler = Scheduler(
-            room, dependencies.solver, dependencies.executor, self.command_queue.wake, self._interruptible
-        )
-        resume = may_be_running(room, dependencies.wirings, clock)
-        self._repaired: tuple[Instant, str] = store.recall("repaired") or (0, "")
-        self._box = dependencies.open_box(wake=self.command_queue.wake, resume=resume)
-        self._programs, self._meter = LearntPrograms(site, room), dependencies.meter
-        self._relays = Relays(room, self._box, clock, resume)
-        self._machines = Machines(self._programs, room, self._box, self._relays, clock)
+        self.scheduler = Scheduler(room, dependencies.solver, executor, wake, self._interruptible)
+        self._programs, self._ledger = LearntPrograms(site, room), Ledger(room, site.zone)
         self._building = Building(dependencies.plant, dependencies.devices, room, site.slots)
-        self._forecaster = Forecaster(site, store.path, dependencies.executor, self.command_queue.wake)
+        self._forecaster = Forecaster(site, store.path, executor, wake)
+        with self.barrier("the learnt programs"):
+            self._programs.load()
+        with self.barrier("the ledger's totals"):
+            self._ledger.load()
+        recover(room, site, wirings, room.checkpoint, clock, now)
+        self._box = dependencies.open_box(wake=wake, resume=held_lines(room.states, wirings))
+        self._machines = Machines(self._programs, room, self._box, clock, self.barrier, now)
         self._handlers = CommandHandlers(
             room, self._machines, self.scheduler, self._interruptible, self._building
         )
-        self._advised = frozenset(
-            name for name, one in dependencies.wirings.items() if one.driver == "advise"
-        )
-        self._ledger = Ledger(room, site.zone, now)
-        room.remember("site", _for_reports(site))
         self._timetable = Timetable(room, self._machines, site.rules, clock)
+        self._advised = frozenset(name for name, wiring in wirings.items() if wiring.policy.needs_person)
+        room.remember("site", _for_reports(site))
         self._commands: deque[tuple[Command, Reply]] = deque()
         self._answers: list[tuple[Reply, Job | None]] = []
         self._slot: int | None = None
         self._slot_is_new = False
-        self._disk_error: str | None = None
+        self._outside_commits: int | None = None
 
     def close(self) -> None:
         try:
@@ -107,38 +100,63 @@ class Controller:
 
     def _tick(self) -> None:
         now = self._read_clock()
-        # People first, and whether or not the disk takes it: the button always works.
+        # People first, and whether or not it can be put on record: the button always works.
         self._machines.read(now)
-        self._save()
-        self._relays.act(now)
+        self._room.save()
+        self._machines.act(now)
 
-        self._meter.listen()
-        self._building.read(now)
-        self._slot_is_new |= self._begin_slot(now)
-        if self.site.ripple_kw is not None:
-            follow_contact(self._room, self._relays.running(CONTACT), self.site.ripple_kw, now)
-        for cache in self._feed_caches.values():
-            cache.update(now)
-        if self._dependencies.makes_forecasts:
-            self._forecaster.update(now, self._load_history.history, self._known())
+        self._read_inputs(now)
         self._carry_out_commands(now)
         situation = self._situation(now)
-        if self._time.trusted:
-            self._timetable.release_unloaded(now)
-        self.scheduler.update(situation, self._slot_is_new)
+        self._plan(situation)
         answers, self._answers, self._slot_is_new = self._answers, [], False
-        self._ledger.close_jobs(situation)
-        self._save()
+        self._keep_accounts(situation)
+        self._room.save()
         replies = [(reply, job and self._room.jobs.get(job.id, job)) for reply, job in answers]
-        if self._time.trusted:
-            self._start_due(now)
-        self._building.act(
-            self.scheduler.plan if self._time.trusted else None, not self.scheduler.trouble, now
-        )
+        if self._clock.trusted:
+            with self.barrier("the planned starts"):
+                self._start_due(now)
+        with self.barrier("the building's setpoints"):
+            plan = self.scheduler.plan if self._clock.trusted else None
+            self._building.act(plan, not self.scheduler.trouble, now)
 
         self._publish(situation)
         for reply, job in replies:
             reply.set_result(job)
+
+    def _read_inputs(self, now: Instant) -> None:
+        with self.barrier("the meter"):
+            self._meter.listen()
+        with self.barrier("the building's readings"):
+            self._building.read(now)
+        if now // SLOT != self._slot:
+            self._slot, self._slot_is_new = now // SLOT, True
+            self._begin_slot(now)
+        if self.site.ripple_kw is not None:
+            with self.barrier("the ripple contact"):
+                follow_contact(self._room, self._machines.contact(CONTACT), self.site.ripple_kw, now)
+        for signal, cache in self._feed_caches.items():
+            with self.barrier(f"the {signal} feed"):
+                cache.update(now)
+        if self._dependencies.makes_forecasts:
+            with self.barrier("the forecasts"):
+                self._forecaster.update(now, self._load_history.history, self._known())
+
+    def _plan(self, situation: Situation) -> None:
+        if self._clock.is_settled:
+            with self.barrier("the release of reservations"):
+                self._timetable.release_unloaded(situation.now)
+        with self.barrier("the planning"):
+            self.scheduler.update(situation, self._slot_is_new)
+        if self.barrier.has_failed("the planning"):
+            self.scheduler.start_unplanned_soon(situation.now)
+
+    def _keep_accounts(self, situation: Situation) -> None:
+        with self.barrier("the ledger"):
+            self._ledger.turn_month(situation.now)
+        for job in self._room.awaiting_ledger():
+            with self.barrier(f"the ledger's entry for job {job.id}"):
+                self._ledger.enter(job, situation)
 
     def _known(self) -> dict[Signal, Series]:
         return {signal: cache.known for signal, cache in self._feed_caches.items()}
@@ -165,132 +183,115 @@ class Controller:
         )
 
     def _publish(self, situation: Situation) -> None:
-        jobs, faults = tuple(self._room.jobs.values()), tuple(self._faults())
-        plan = self.scheduler.plan if self._room.in_state(PLANNED) or self._building.state.readings else None
-        feeds = tuple(cache.health for cache in self._feed_caches.values())
-        totals = Totals(situation, self._meter.now_kw(), self._ledger.month_saved, self._ledger.energy_kwh)
-        wirings, now = self._box.wirings, situation.now
-        needed = any(needs_service(job, wirings[job.machine], now) for job in jobs if job.machine in wirings)
+        has_plan = self._room.in_state(PLANNED) or self._building.state.readings
+        meter_kw = None
+        with self.barrier("the meter's reading"):
+            meter_kw = self._meter.now_kw()
         self.command_queue.publish(
             Snapshot(
                 situation,
-                jobs,
-                plan,
-                faults,
-                feeds,
+                tuple(self._room.jobs.values()),
+                self.scheduler.plan if has_plan else None,
+                tuple(self._faults(situation.now)),
+                tuple(cache.health for cache in self._feed_caches.values()),
                 self._advised,
                 self._room.orders,
-                totals,
-                not needed,
-                self._forecaster.summary if self._dependencies.makes_forecasts else "",
+                Totals(situation, meter_kw, self._ledger.month_saved, self._ledger.energy_kwh),
+                self._machines.is_safe_to_restart(situation.now),
+                self._about_forecasts(),
             )
         )
 
+    def _about_forecasts(self) -> str:
+        with self.barrier("the forecasts' summary"):
+            return self._forecaster.summary if self._dependencies.makes_forecasts else ""
+        return ""
+
     def _read_clock(self) -> Instant:
-        now, jump_s = self._time.read()
+        now, jump_s = self._clock.read()
+        self._room.put_clock(self._clock.belief)
         if jump_s:
             self._room.record(Event(now, "clock", detail=f"was set by {jump_s:+d} s"))
             self._machines.clock_jumped(jump_s)
-            with suppress(StoreError):
-                for cache in self._feed_caches.values():
-                    cache.reset(now)
-            self._room.request_plan()
+            self._slot = self._outside_commits = None
+            for cache in self._feed_caches.values():
+                cache.fetch_again()
         return now
 
-    def _begin_slot(self, now: Instant) -> bool:
-        if now // SLOT == self._slot:
-            return False
-        self._slot = now // SLOT
-        self._notice_imports(now)
-        drawn_kw = self._building.close_slots()
-        if self._time.trusted:
+    def _begin_slot(self, now: Instant) -> None:
+        with self.barrier("the stored prices and load"):
+            self._reload_if_changed(now)
+        drawn_kw: dict[str, Series] = {}
+        with self.barrier("the building's history"):
+            drawn_kw = self._building.close_slots()
+        if not self._clock.trusted:
+            return
+        with self.barrier("the load's history"):
             self._load_history.close_slots(now, drawn_kw)
             # What the meter shows now may be a reason for a start that is due to wait.
-            if self._meter.now_kw() is not None and bool(self._timetable.due(now + SLOT - 1)):
+            if self._meter.now_kw() is not None and self._timetable.due(now + SLOT - 1):
                 self._room.request_plan()
-            self._room.forget_old(now)
-            self._room.remember("last_tick", now)
-        return True
+        self._room.forget_old(now)
+        self._room.note_tick(now)
 
-    def _notice_imports(self, now: Instant) -> None:
-        with suppress(StoreError):
-            if (commits := self._room.store.outside_commits()) != self._outside_commits:
-                for cache in self._feed_caches.values():
-                    cache.reload(now)
-                self._load_history.reload(now)
-                self._outside_commits = commits
-                self._room.request_plan()
+    def _reload_if_changed(self, now: Instant) -> None:
+        """At start-up, and when a command such as `laundry prices import` has written to the database."""
+        if (commits := self._room.store.outside_commits()) != self._outside_commits:
+            for cache in self._feed_caches.values():
+                cache.reload(now)
+            self._load_history.reload(now)
+            self._outside_commits = commits
+            self._room.request_plan()
 
     def _carry_out_commands(self, now: Instant) -> None:
         self._commands.extend(self.command_queue.take())
         while self._commands:
             command, reply = self._commands[0]
             try:
-                with self._commit_then_act(now):
-                    job = self._handlers.carry_out(command, self._situation(now), self._time.trusted)
+                with self._room.all_or_nothing(needs_disk=not isinstance(command, _AT_THE_MACHINE)):
+                    job = self._handlers.carry_out(command, self._situation(now), self._clock.trusted)
             except Refused as refusal:
                 reply.set_exception(refusal)
             except Exception:
                 log.exception("Cannot carry out %s", command)
                 reply.set_exception(Unavailable("Something went wrong. Use the machine's own button."))
             else:
+                self._machines.act(now)
                 self._answers.append((reply, job))
             self._commands.popleft()
 
-    @contextmanager
-    def _commit_then_act(self, now: Instant) -> Iterator[None]:
-        """No relay moves for a decision that is not on disk."""
-        try:
-            with self._room.all_or_nothing():
-                yield
-        except BaseException as error:
-            self._relays.orders.clear()
-            if not isinstance(error, StoreError):
-                raise
-            self._disk_failed(error)
-            raise Unavailable("Nothing can be saved just now. Use the machine's own button.") from None
-        self._relays.act(now)
-
     def _start_due(self, now: Instant) -> None:
+        """No relay moves for a planned start that is not on record."""
         for job in self._timetable.to_start(now, self.scheduler.plan):
             try:
-                with self._commit_then_act(now):
+                with self._room.all_or_nothing(needs_disk=False):
                     self._machines.start(job, now, "the plan")
             except Unavailable:
                 return
+            self._machines.act(now)
             self.command_queue.wake()
 
-    def _save(self) -> None:
-        try:
-            if self._room.has_unsaved:
-                self._room.save()
-                self._disk_error = None
-        except StoreError as error:
-            self._disk_failed(error)
-
-    def _disk_failed(self, error: StoreError) -> None:
-        if self._disk_error is None:
-            log.error("%s", error)
-        self._disk_error = str(error)
-
-    def _faults(self) -> Iterator[Notice]:
-        if not self._time.trusted:
-            yield Notice("clock", "The clock has gone backwards. Timed starts wait until it is set.")
-        if self._disk_error:
-            yield Notice("disk", self._disk_error)
-        yield from (
-            Notice("feed", error) for one in self._feed_caches.values() for error in one.health.errors
+    def _faults(self, now: Instant) -> list[Notice]:
+        room, link, journal = self._room, self._dependencies.link, self._dependencies.journal
+        repaired = (
+            room.repaired[1] if room.repaired and abs(now - room.repaired[0]) < _REPAIR_TOLD_S else None
         )
-        if self.scheduler.trouble:
-            yield Notice("solver", self.scheduler.trouble)
-        yield from (Notice("wiring", fault) for fault in self._machines.troubles())
-        if abs(self._dependencies.clock.now() - self._repaired[0]) < _REPAIR_TOLD_S:
-            yield Notice("database", self._repaired[1])
-        yield from (Notice("device", fault) for fault in self._building.faults())
-        if self._meter.fault:
-            yield Notice("meter", self._meter.fault)
-        if self._dependencies.link and self._dependencies.link.fault:
-            yield Notice("broker", self._dependencies.link.fault)
+        sources: dict[NoticeCode, Callable[[], Iterable[str | None]]] = {
+            "clock": lambda: [self._clock.fault],
+            "disk": lambda: [room.disk_fault, journal.fault if journal else None],
+            "feed": lambda: [error for cache in self._feed_caches.values() for error in cache.health.errors],
+            "solver": lambda: [self.scheduler.trouble],
+            "wiring": self._machines.faults,
+            "database": lambda: [repaired, *room.unreadable.values(), *room.store.row_faults.values()],
+            "device": self._building.faults,
+            "meter": lambda: [self._meter.fault],
+            "broker": lambda: [link.fault if link else None],
+        }
+        notices = []
+        for code, faults in sources.items():
+            with self.barrier(f"the check of the {code}"):
+                notices += [Notice(code, fault) for fault in faults() if fault]
+        return notices + [Notice("internal", fault) for fault in self.barrier.faults()]
 
 
 def _for_reports(site: Site) -> dict[str, object]:

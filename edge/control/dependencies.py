@@ -15,6 +15,7 @@ from edge.feeds.feed import Feed
 from firmware_bridge.box import Box, Wiring
 from firmware_bridge.broker import Link
 from firmware_bridge.devices.device import Device
+from firmware_bridge.journal import Journal
 
 
 class OpenBox(Protocol):
@@ -38,4 +39,5 @@ class Dependencies:
     devices: Mapping[str, Device] = field(default_factory=dict)
     forecasts: Mapping[str, Series] = field(default_factory=dict)  # Given ones, in place of those it makes.
     makes_forecasts: bool = False
-    quick_plans: Executor = at_once  # Where those are made that the loop waits for.
+    quick_plans: Executor = at_once  # Executor for the quick plans that block the loop.
+    journal: Journal | None = None  # Without one, planned starts wait while the disk takes no writes.

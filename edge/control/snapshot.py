@@ -1,15 +1,16 @@
 """What the loop publishes after each tick. Immutable, so any thread may read it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from edge.control.accounting.totals import Totals
 from edge.control.inputs.feed_cache import Health
 from edge.control.scheduling.situation import Outlook, Situation
 from edge.control.state import drums
-from edge.domain.job import PLANNED, Job, State
+from edge.domain.job import PLANNED, Job, Reason, State
 from edge.domain.orders import Orders
 from edge.domain.presets import PRESETS
 from edge.domain.site import Site
@@ -17,27 +18,38 @@ from edge.domain.time import DAY, MINUTE, SLOT, Grid, Instant, local
 from edge.planning.problem import Plan
 
 _DONE_SHOWS_S = 30 * MINUTE
+_BAD_RUNS = {
+    Reason.UNCONFIRMED: "it did not start.",
+    Reason.STOPPED_EARLY: "stopped early, after {ran} of {usual} min. Check it, and the program's length.",
+    Reason.INTERRUPTED: "may not have finished, since nothing saw its run end.",
+    Reason.TOO_LONG: "running too long: {ran} min for a program of {usual}. Check it, and its signal.",
+    Reason.MACHINE_GONE: "was given up, since the site's file no longer has that machine.",
+}
+
+NoticeCode: TypeAlias = Literal[
+    "clock",
+    "disk",
+    "estimated",
+    "feed",
+    "generated",
+    "solver",
+    "wiring",
+    "gave-way",
+    "tariff",
+    "meter",
+    "broker",
+    "database",
+    "device",
+    "run",
+    "internal",
+]
 
 
 @dataclass(frozen=True)
 class Notice:
     """Something that people should know. `detail` is in English, for a technician."""
 
-    code: Literal[
-        "clock",
-        "disk",
-        "estimated",
-        "feed",
-        "generated",
-        "solver",
-        "wiring",
-        "gave-way",
-        "tariff",
-        "meter",
-        "broker",
-        "database",
-        "device",
-    ]
+    code: NoticeCode
     detail: str
 
 
@@ -118,6 +130,7 @@ class Snapshot:
         generated = [Notice("generated", "The prices are generated, not real.")]
         return (
             *self.faults,
+            *self._bad_runs(),
             *(
                 generated
                 if any(feed.signal == "prices" and "generated" in feed.sources for feed in self.feeds)
@@ -127,6 +140,17 @@ class Snapshot:
             *gave_way,
             *self._outdated_tariff(),
         )
+
+    def _bad_runs(self) -> Iterator[Notice]:
+        """For a day, or until a person dismisses the job."""
+        for job in self.jobs:
+            is_dismissed = job.state is State.CANCELLED and job.reason is not Reason.MACHINE_GONE
+            if job.reason in _BAD_RUNS and not is_dismissed:
+                ran_s = (job.finished_at or self.now) - (job.started_at or job.finished_at or self.now)
+                said = _BAD_RUNS[job.reason].format(
+                    ran=ran_s // MINUTE, usual=job.profile.duration_s // MINUTE
+                )
+                yield Notice("run", f"{self.site.machine_name(job.machine)}, job {job.id}: {said}")
 
     def _outdated_tariff(self) -> list[Notice]:
         name = self.site.tariff.preset

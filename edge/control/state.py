@@ -1,18 +1,27 @@
-"""The jobs as they stand, and what of that is not on disk yet."""
+"""The loop's unit of work: the jobs and the machines' states, and what of them is not on record yet."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from edge.domain.errors import NotFound
+from pydantic import TypeAdapter, ValidationError
+
+from edge.control.clock import Belief
+from edge.control.journal import Checkpoint, DatabaseMarks, read_checkpoint
+from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
 from edge.domain.ledger import Entry, Run
 from edge.domain.orders import Orders
 from edge.domain.series import Series
 from edge.domain.signals import Batch
 from edge.domain.time import DAY, HOUR, MINUTE, Instant
-from edge.store.store import Changes, Store
+from edge.store.store import Changes, Store, StoreError
+from firmware_bridge.box import Wiring
+from firmware_bridge.journal import Journal
+from firmware_bridge.machine_state import MachineState
+from firmware_bridge.recovery import dump_states
 
 log = logging.getLogger(__name__)
 
@@ -24,17 +33,56 @@ _NOT_IN_DRUM = {Reason.NEVER_LOADED, Reason.WITHDRAWN, Reason.LEADER_CANCELLED, 
 class RoomState:
     """Holds the open jobs, and those that ended within a day, await the ledger or lead one of these."""
 
-    def __init__(self, store: Store, now: Instant) -> None:
-        self.store = store
-        self.jobs = {job.id: job for job in store.jobs_since(now - DAY)}
+    def __init__(
+        self, store: Store, journal: Journal | None, wirings: Mapping[str, Wiring], now: Instant
+    ) -> None:
+        self.store, self._journal, self._wirings = store, journal, wirings
+        self._unsaved, self._wants_plan, self._journaled = Changes(), True, False
+        self.unreadable: dict[str, str] = {}
+        self.disk_fault: str | None = None
+        self.last_tick: Instant | None = self.recall("last_tick", int)
+        self.repaired: tuple[Instant, str] | None = self.recall("repaired", tuple[int, str])
+        inode = store.path.stat().st_ino if store.path and store.path.exists() else None
+        self._database = DatabaseMarks(inode, self.last_tick, self.repaired[0] if self.repaired else None)
+        self.checkpoint = read_checkpoint(journal, self._database)
+        self.jobs = {job.id: job for job in store.jobs_since(min(now, self.last_tick or now) - DAY)}
+        self.orders: Orders = self.recall("orders", Orders) or Orders()
+        self.states: dict[str, MachineState] = {}
+        self.dated_by_wall_clock, self._clock = self.checkpoint.dated_by_wall_clock, self.checkpoint.clock
+        self._count = max(store.job_count(), self.checkpoint.job_count)
+        self._take_up_checkpoint(now)
         leaders = {name for job in self.jobs.values() for name in job.after} - set(self.jobs)
         self.jobs |= {job.id: job for name in sorted(leaders) if (job := store.job(name))}
         self.entries = store.entries(list(self.jobs))
-        self.orders = Orders.model_validate(store.recall("orders") or {})
-        self.holds: dict[str, tuple[str, float]] = store.recall("holds") or {}
-        self._unsaved = Changes()
-        self._wants_plan = True
-        self._count = store.job_count()
+
+    def _take_up_checkpoint(self, now: Instant) -> None:
+        """The journal knows what the database has lost or could not take."""
+        if (orders := self.checkpoint.orders) and orders != self.orders:
+            self.put_orders(orders)
+            self.unreadable.pop("orders", None)
+        if self.checkpoint.jobs is None:
+            return
+        in_memory = {job.id: job for job in self.checkpoint.jobs}
+        for job in self.in_state(OPEN):
+            if job.id not in in_memory:  # It came back with a backup, and has ended since.
+                self.move(
+                    job, State.CANCELLED, now, Reason.RESTORED, started_at=None, finished_at=job.created_at
+                )
+        for job in in_memory.values():
+            if job != self.jobs.get(job.id):
+                self.put(job)
+
+    def recall(self, key: str, kind: Any) -> Any:
+        """A stored value of that type. One that does not fit is set aside under another key."""
+        if (value := self.store.recall(key)) is None:
+            return None
+        try:
+            return TypeAdapter(kind).validate_python(value)
+        except ValidationError:
+            self.unreadable[key] = f"The stored value {key!r} cannot be read, and is set aside."
+            self.remember(f"damaged {key}", value)
+            self.remember(key, None)
+            return None
 
     def new_id(self) -> str:
         self._count += 1
@@ -65,8 +113,19 @@ class RoomState:
     def leaders_done(self, job: Job) -> bool:
         return not any(name in self.jobs and self.jobs[name].state in OPEN for name in job.after)
 
+    def due_in(self, machine: str, now: Instant) -> Job | None:
+        """The reservation that may be loaded into that machine now."""
+        due = [
+            job
+            for job in self.jobs.values()
+            if job.state is State.RESERVED and job.machine == machine and self.leaders_done(job)
+            if job.after or job.may_load(now)
+        ]
+        return min(due, key=lambda job: job.deadline, default=None)
+
     def put(self, job: Job) -> Job:
         self.jobs[job.id] = self._unsaved.jobs[job.id] = job
+        self._journaled = False
         return job
 
     def add(self, job: Job, now: Instant) -> Job:
@@ -77,7 +136,11 @@ class RoomState:
     def move(
         self, job: Job, state: State, now: Instant, reason: Reason | None = None, by: str = "", **changes: Any
     ) -> Job:
-        changes.setdefault("finished_at", None if state in OPEN else now)
+        # A clock that was set back must not make a job end before it started.
+        started_at = changes.get("started_at", job.started_at)
+        changes.setdefault("finished_at", None if state in OPEN else max(now, started_at or now))
+        if state not in OPEN or started_at != job.started_at:
+            self.dated_by_wall_clock -= {job.id}
         moved = job.to(state, reason, **changes)
         # A run that starts and ends when it was meant to changes nothing for the others.
         drift_s = abs((moved.expected_end or now) - (job.expected_end or 0))
@@ -98,11 +161,24 @@ class RoomState:
         self.record(Event(now, "orders", detail=detail))
 
     def put_orders(self, orders: Orders) -> None:
-        self.orders = orders
+        self.orders, self._journaled = orders, False
         self._unsaved.memory["orders"] = orders.model_dump(mode="json")
 
-    def hold(self, holds: dict[str, tuple[str, float]]) -> None:
-        self.holds = self._unsaved.memory["holds"] = holds
+    def put_state(self, machine: str, state: MachineState) -> None:
+        if state is not self.states.get(machine):
+            self.states[machine], self._journaled = state, False
+
+    def put_clock(self, belief: Belief) -> None:
+        if belief != self._clock:
+            self._clock, self._journaled = belief, False
+
+    def mark_dated_by_wall_clock(self, job_id: str) -> None:
+        """After a reboot, a run's age is only as right as the wall clock is."""
+        self.dated_by_wall_clock |= {job_id}
+
+    def note_tick(self, now: Instant) -> None:
+        self.last_tick, self._journaled = now, False
+        self.remember("last_tick", now)
 
     def record(self, event: Event) -> None:
         self._unsaved.events.append(event)
@@ -135,27 +211,56 @@ class RoomState:
         wanted, self._wants_plan = self._wants_plan, False
         return wanted
 
-    @property
-    def has_unsaved(self) -> bool:
-        return bool(self._unsaved)
+    def write_journal(self) -> bool:
+        """Whether the journal now has all that a restart needs."""
+        if self._journal and not self._journaled:
+            checkpoint = Checkpoint.model_construct(
+                machines=dump_states(self.states, self._wirings),
+                jobs=tuple((self._unsaved.jobs | self.jobs).values()),
+                orders=self.orders,
+                job_count=self._count,
+                clock=self._clock,
+                dated_by_wall_clock=self.dated_by_wall_clock,
+                database=self._database,
+                unsaved_tick=self.last_tick,
+            )
+            self._journaled = self._journal.write(checkpoint.model_dump(mode="json", exclude_defaults=True))
+        return self._journaled
 
-    def save(self) -> None:
-        if self._unsaved:
+    def save(self) -> bool:
+        """Whether all is on disk. What is not, is tried again with the next save."""
+        self.write_journal()
+        if not self._unsaved:
+            return True
+        try:
             self.store.commit(self._unsaved)
-            for event in self._unsaved.events:
-                about = [event.machine, event.job and f"job {event.job}", event.kind, event.detail]
-                log.info(": ".join(filter(None, about)))
-            self._unsaved = Changes()
+        except Exception as error:
+            if self.disk_fault is None:
+                log.error("%s", error, exc_info=not isinstance(error, StoreError))
+            self.disk_fault = str(error)
+            if not isinstance(error, StoreError):  # One value that cannot be stored must not block the jobs.
+                self._unsaved = Changes(jobs=self._unsaved.jobs, memory=self._unsaved.memory)
+            return False
+        for event in self._unsaved.events:
+            about = [event.machine, event.job and f"job {event.job}", event.kind, event.detail]
+            log.info(": ".join(filter(None, about)))
+        self._unsaved, self.disk_fault = Changes(), None
+        self._database = replace(self._database, last_tick=self.last_tick)
+        return True
 
     @contextmanager
-    def all_or_nothing(self) -> Iterator[None]:
-        """What is done inside is on disk afterwards, or else undone."""
-        before = self.jobs.copy(), self.orders, self.holds, self._unsaved.copy(), self._count
+    def all_or_nothing(self, *, needs_disk: bool) -> Iterator[None]:
+        """What is done inside is undone unless it gets on record: on disk, or else in the journal."""
+        before = self.jobs.copy(), self.orders, self.states.copy(), self._unsaved.copy(), self._count
         try:
             yield
-            self.save()
-        except BaseException:
-            self.jobs, self.orders, self.holds, self._unsaved, self._count = before
+            if not self.save() and (needs_disk or not self._journaled):
+                raise Unavailable("Nothing can be saved just now. Use the machine's own button.")
+        except BaseException as error:
+            self.jobs, self.orders, self.states, self._unsaved, self._count = before
+            self._journaled = False
+            if isinstance(error, Unavailable):
+                self.write_journal()
             raise
 
     def forget_old(self, now: Instant) -> None:

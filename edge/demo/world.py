@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
 
-from edge.app import Doors, linked, own_store, serve, solver_process
+from edge.app import Interfaces, linked, own_store, serve, solver_process
 from edge.config.sections import PlannerSettings, WebSettings
 from edge.control.background import in_thread
 from edge.control.command_queue import CommandQueue
@@ -25,6 +25,7 @@ from edge.feeds.generated import GeneratedCo2, GeneratedPrices
 from edge.store.store import Store
 from firmware_bridge.box import Wiring
 from firmware_bridge.broker import Broker
+from firmware_bridge.journal import Journal
 from firmware_bridge.simulated import SimulatedRoom
 
 ZONE = ZoneInfo("Europe/Stockholm")
@@ -80,6 +81,7 @@ def run_demo(
             wirings, clock.now, lambda name: _run_s(store, clock, name), folder / "machines.json"
         )
         clock.time = _resumed_at(store, room) or (int(file.series.starts[0]) if file else int(time.time()))
+        clock.elapsed_s = clock.time  # A resumed demo is a restart within one boot.
         feed: Feed = DayAhead("generated", GeneratedPrices(ZONE), clock, ZONE)
         dependencies = Dependencies(
             clock,
@@ -92,6 +94,7 @@ def run_demo(
             stack.enter_context(solver_process(PlannerSettings(time_limit_seconds=2))),
             in_thread,
             quick_plans=in_thread,
+            journal=Journal(folder / "journal.json", clock.boot_id()),
             link=stack.enter_context(linked(broker, site)),
         )
         building = SimulatedBuilding(site, store, clock, with_residents) if with_building else None
@@ -109,7 +112,7 @@ def run_demo(
             site,
             store,
             building.joined_to(dependencies) if building else dependencies,
-            Doors(web, press=room.press),
+            Interfaces(web, press=room.press),
             pause,
         )
 

@@ -23,7 +23,7 @@ class State(StrEnum):
 
 TRANSITIONS = {
     State.RESERVED: {State.WAITING, State.CANCELLED},
-    State.WAITING: {State.STARTING, State.RUNNING, State.CANCELLED},
+    State.WAITING: {State.STARTING, State.RUNNING, State.FAILED, State.CANCELLED},
     State.STARTING: {State.STARTING, State.RUNNING, State.FAILED, State.CANCELLED},
     State.RUNNING: {State.STARTING, State.RUNNING, State.FINISHED, State.FAILED, State.CANCELLED},
     State.FAILED: {State.STARTING, State.RUNNING, State.CANCELLED},

@@ -60,6 +60,7 @@ def _machine(path: str) -> dict[str, Entity]:
     states = get_args(get_type_hints(MachineView)["state"])
     return {
         "state": _sensor("State", status, "state", device_class="enum", options=states),
+        "reason": _sensor("Reason", status, "reason"),
         "planned_start": _sensor("Planned start", schedule, "planned_start", device_class="timestamp"),
         "expected_end": _sensor("Finish", schedule, "expected_end", device_class="timestamp"),
         "energy": _sensor(

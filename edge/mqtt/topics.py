@@ -57,7 +57,12 @@ def _room(snapshot: Snapshot, quote: Quote) -> dict[str, object]:
 
 def _status(view: MachineView, snapshot: Snapshot) -> dict[str, object]:
     energy_kwh = round(snapshot.totals.energy_kwh.get(view.id, 0.0), 3)
-    return {"state": view.state, "job": view.job and view.job.id, "energy_kwh": energy_kwh}
+    return {
+        "state": view.state,
+        "job": view.job and view.job.id,
+        "reason": view.job and view.job.reason,
+        "energy_kwh": energy_kwh,
+    }
 
 
 def _schedule(view: MachineView, snapshot: Snapshot) -> dict[str, object]:

@@ -36,6 +36,8 @@ _NOTICE_S = 36 * HOUR
 _EFFORT = Effort(seconds=600, moves_per_job=24, sweeps=2, nodes=20)
 _MOST_JOBS_FOR_CBC = 6
 _SMALL_ROOM = 8
+# A scenario's jobs bring their own programs, but a machine must have one for an unannounced start.
+_ANY = "any"
 # A building's forecasts are exact here, so a solve with no news only moves the horizon on.
 _BUILDING_EVERY_S = 4 * HOUR
 
@@ -172,14 +174,14 @@ def _dependencies(
 
 
 def _site(scenario: Scenario, jobs: list[Job]) -> Site:
-    machine = Machine(kind="washer", programs=("any",))
+    machine = Machine(kind="washer", programs=(_ANY,))
     return Site(
         "replay",
         "Replay",
         scenario.timezone,
         scenario.currency,
         {name: machine for job in jobs for name in job.choices},
-        scenario.programs,
+        {_ANY: Program(minutes=60, kwh=1)} | scenario.programs,
         scenario.tariff,
         Rules(opening_hours=scenario.opening_hours),
         # These residents come whenever the plan wants them, so no start is held for having been announced.

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _MOST_QUEUED = 100
 _RETRIES_S = (5, 30, 120)
+_RELEASED = (Reason.NEVER_LOADED, Reason.OUT_OF_ORDER, Reason.MACHINE_GONE)
 
 
 @dataclass(frozen=True)
@@ -70,15 +71,15 @@ class Messenger:
 
     def __init__(self, channel: Channel, jobs: Iterable[Job], wait: Callable[[float], object]) -> None:
         self._channel, self._wait = channel, wait
-        self._told = {job.id: _event(job) for job in jobs}
+        self._told = {job.id: _news(job) for job in jobs}
         self._queue: queue.Queue[Post] = queue.Queue(_MOST_QUEUED)
         threading.Thread(target=self._deliver, name="messages", daemon=True).start()
 
     def update(self, snapshot: Snapshot) -> None:
-        events = {job.id: _event(job) for job in snapshot.jobs}
+        events = {job.id: _news(job) for job in snapshot.jobs}
         for job in snapshot.jobs:
             if (event := events[job.id]) and event != self._told.get(job.id):
-                for post in self._channel.posts(_message(event, job, snapshot)):
+                for post in self._channel.posts(_message(*event, job, snapshot)):
                     try:
                         self._queue.put_nowait(post)
                     except queue.Full:
@@ -111,17 +112,19 @@ def _send(post: Post) -> tuple[str | None, bool]:
     return None if status < 300 else f"the server answered HTTP {status}", status == 429 or status >= 500
 
 
-def _event(job: Job) -> str | None:
+def _news(job: Job) -> tuple[str, Reason | None] | None:
+    """What a resident is to hear of the job as it stands: the webhook's event, and its reason."""
     if job.reason is Reason.PRESS_START:
-        return "due"
-    if job.reason in (Reason.NEVER_LOADED, Reason.OUT_OF_ORDER):
-        return "released"
-    if job.reason is Reason.UNSURE:
-        return "failed"
-    return {State.RUNNING: "started", State.FINISHED: "finished", State.FAILED: "failed"}.get(job.state)
+        return "due", None
+    if job.state is State.CANCELLED:
+        return ("released", job.reason) if job.reason in _RELEASED else None
+    if job.state is State.FAILED or job.reason in (Reason.UNSURE, Reason.TOO_LONG):
+        return "failed", Reason.UNCONFIRMED if job.reason is Reason.UNSURE else job.reason
+    event = {State.RUNNING: "started", State.FINISHED: "finished"}.get(job.state)
+    return (event, None) if event else None
 
 
-def _message(event: str, job: Job, snapshot: Snapshot) -> Message:
+def _message(event: str, reason: Reason | None, job: Job, snapshot: Snapshot) -> Message:
     site = snapshot.site
     words = Words(site, snapshot.now, site.language)
     texts = {
@@ -130,8 +133,20 @@ def _message(event: str, job: Job, snapshot: Snapshot) -> Message:
         "finished": words.gettext("%(machine)s is done."),
         "failed": words.gettext("%(machine)s may not have started. Look at the machine."),
         "released": words.gettext("The reservation of %(machine)s is released."),
+        Reason.STOPPED_EARLY: words.gettext("%(machine)s stopped early. Check your laundry."),
+        Reason.INTERRUPTED: words.gettext("%(machine)s may not have finished. Check your laundry."),
+        Reason.TOO_LONG: words.gettext("%(machine)s is running too long. Look at the machine."),
+        Reason.MACHINE_GONE: words.gettext("%(machine)s is no longer controlled from here. Look at it."),
     }
     blanks = {"machine": words.machine(job.machine), "time": words.when(job.expected_end or snapshot.now)}
-    facts = {"event": event, "time": iso(snapshot.now, site.zone), "site": site.id, "machine": job.machine}
-    facts_of_job = {"job": job.id, "flat": snapshot.orders.flat_of(job.owner), "text": texts[event] % blanks}
-    return Message(facts | facts_of_job, job.owner)
+    facts = {
+        "event": event,
+        "reason": job.reason,
+        "time": iso(snapshot.now, site.zone),
+        "site": site.id,
+        "machine": job.machine,
+        "job": job.id,
+        "flat": snapshot.orders.flat_of(job.owner),
+        "text": texts.get(reason or event, texts[event]) % blanks,
+    }
+    return Message(facts, job.owner)

@@ -10,13 +10,12 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from firmware_bridge.box import BoxError, Delivery, Id, Light, Wiring
+from firmware_bridge.box import BoxError, Delivery, Id, Light, RunLength, Wiring
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES
 
 BEAT_S = 1
 STALE_S = 10
 START_LIFE_S = 15
-REPEAT_S = 10  # A second pulse can be a second payment.
 
 # With these, the longest message fits MOST_PAYLOAD_BYTES.
 MOST_MACHINES = 32
@@ -56,6 +55,7 @@ class Order(_Message):
     press_taken: Id | None = None
     paused: bool = False
     light: Light = Light.OFF
+    length: RunLength | None = None
 
 
 class Orders(_Message):
@@ -108,7 +108,3 @@ def wired_to(box: str, wirings: Mapping[str, Wiring]) -> dict[str, Wiring]:
     if len(own) > MOST_MACHINES:
         raise BoxError(f"Box {box} has {len(own)} machines. Give each box {MOST_MACHINES} at most.")
     return own
-
-
-def has_relay(wiring: Wiring) -> bool:
-    return wiring.driver not in ("advise", "mains")

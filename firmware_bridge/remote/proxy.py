@@ -5,11 +5,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from firmware_bridge.box import Box, BoxError, Delivery, Light, Wiring
+from firmware_bridge.box import Box, BoxError, Delivery, Light, RunLength, Wiring
 from firmware_bridge.broker import Link, Message
 from firmware_bridge.remote.messages import (
     BEAT_S,
-    REPEAT_S,
     STALE_S,
     START_LIFE_S,
     Order,
@@ -19,11 +18,11 @@ from firmware_bridge.remote.messages import (
     Start,
     Status,
     digest,
-    has_relay,
     new_id,
     topic,
     wired_to,
 )
+from firmware_bridge.state_machine import REPEAT_S
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +53,7 @@ class _Machine:
     digest: str
     light: Light = Light.OFF
     paused: bool = False
+    length: RunLength | None = None
     release: str | None = None
     attempt: _Attempt | None = None
     press: _Attempt | None = None  # Awaits the `start` that the loop answers it with.
@@ -120,15 +120,18 @@ class RemoteBox(Box):
         report = self._trusted(machine)
         return report.running if report else None
 
+    def expect(self, machine: str, length: RunLength) -> None:
+        self._machines[machine].length = length
+
     def reachable(self, machine: str) -> bool:
-        if not has_relay(self.wirings[machine]):
+        if not self.wirings[machine].policy.has_relay:
             return True
         status, report = self._fresh(), self._trusted(machine)
         return bool(status and status.hears_orders and report and report.reachable)
 
     def start(self, machine: str) -> None:
         state, heard = self._machines[machine], self._heard
-        if not has_relay(self.wirings[machine]):
+        if not self.wirings[machine].policy.has_relay:
             return
         if state.press:
             state.attempt, state.press = state.press, None
@@ -223,6 +226,7 @@ class RemoteBox(Box):
             press_taken=state.press_taken,
             paused=state.paused and not self._differs(machine),
             light=state.light,
+            length=state.length,
         )
 
     def _box_time_s(self, heard: _Heard, ahead_s: float) -> float:

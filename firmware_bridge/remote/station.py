@@ -8,8 +8,10 @@ from contextlib import closing
 
 from firmware_bridge.box import Box, BoxError, Wiring
 from firmware_bridge.broker import Broker, Link, Message
+from firmware_bridge.journal import Journal
 from firmware_bridge.mixed import open_wires
-from firmware_bridge.remote.keeper import Keeper
+from firmware_bridge.recovery import held_lines
+from firmware_bridge.remote.machine import RemoteMachine
 from firmware_bridge.remote.messages import (
     BEAT_S,
     MOST_FAULT_BYTES,
@@ -20,6 +22,7 @@ from firmware_bridge.remote.messages import (
     topic,
     wired_to,
 )
+from firmware_bridge.standalone import Standalone, restored_states
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +41,14 @@ class Station:
         *,
         wake: Callable[[], None],
         monotonic: Callable[[], float],
+        journal: Journal,
     ) -> None:
         self._link, self._wires, self._wake, self._monotonic = link, wires, wake, monotonic
         self._topic = topic(site_id, name, "status")
-        self._keepers = {machine: Keeper(machine, wires) for machine in wires.wirings}
+        self._standalone = Standalone(wires, journal, monotonic)
+        self._machines = {
+            machine: RemoteMachine(machine, wires, self._standalone) for machine in wires.wirings
+        }
         # Orders for an earlier boot are void, so no start is given twice and nothing needs a disk.
         self._boot, self._boot_s = new_id(), monotonic()
         self._orders: Orders | None = None
@@ -58,11 +65,11 @@ class Station:
             log.info("The controller is heard" if guided else "The controller is silent; the buttons work")
         self._guided = guided
         reports = {}
-        for machine, keeper in self._keepers.items():
-            order = orders.machines.get(machine) if orders else None
-            reports[machine] = keeper.turn(
+        for name, machine in self._machines.items():
+            order = orders.machines.get(name) if orders else None
+            reports[name] = machine.turn(
                 now_s,
-                pressed=machine in pressed,
+                pressed=name in pressed,
                 start=order.start if order else None,
                 order=order if guided else None,
             )
@@ -73,10 +80,9 @@ class Station:
         )
 
     def _faults(self) -> tuple[str, ...]:
-        faults = [fault for keeper in self._keepers.values() for fault in keeper.faults.values()]
         return tuple(
             fault.encode()[:MOST_FAULT_BYTES].decode(errors="ignore")
-            for fault in [*self._wires.faults(), *faults][:MOST_FAULTS]
+            for fault in [*self._wires.faults(), *self._standalone.faults()][:MOST_FAULTS]
         )
 
     def _tell(self, status: Status) -> None:
@@ -107,17 +113,19 @@ def run_box(
     name: str,
     wirings: Mapping[str, Wiring],
     *,
+    journal: Journal,
     stop: threading.Event,
     heartbeat: Callable[[], None],
 ) -> None:
     """Turns until `stop` is set, and calls `heartbeat` after each turn."""
     own, woken = wired_to(name, wirings), threading.Event()
     link = Link(broker, presence=topic(site_id, name, "online"))
-    # Each hold-to-end has a signal, and only one that says "running" keeps its line.
-    resume = [machine for machine, wiring in own.items() if wiring.driver == "hold-to-end"]
+    resume = held_lines(restored_states(journal, own, time.monotonic()), own)
     wires = open_wires(own, wake=woken.set, resume=resume, monotonic=time.monotonic)
     with closing(link), closing(wires):
-        station = Station(link, site_id, name, wires, wake=woken.set, monotonic=time.monotonic)
+        station = Station(
+            link, site_id, name, wires, wake=woken.set, monotonic=time.monotonic, journal=journal
+        )
         link.open()
         log.info("Box %s is ready with %s", name, ", ".join(own))
         while not stop.is_set():

@@ -59,7 +59,7 @@ def test_neither_the_hosts_zone_nor_the_senders_leaks_in(make, foreign_host):
 
 def boot_at(rig, when):
     rig.clock.time = at(f"2026-01-15 {when}")
-    rig.restart(crash=True)
+    rig.reboot(0)
 
 
 def test_a_clock_that_went_back_repeats_nothing_and_plans_once_when_set(make):

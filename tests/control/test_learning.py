@@ -132,7 +132,7 @@ def test_a_load_that_never_drew_power_is_not_reported_done(make):
     assert washer.rig.job(job).state == "failed"
 
 
-def test_two_loads_that_the_power_shows_as_one_teach_nothing(make):
+def test_a_second_load_soon_after_does_not_lengthen_the_program(make):
     washer = Washer(make)
     washer.rig.wish(None)
     washer.wash(60)
@@ -141,7 +141,7 @@ def test_two_loads_that_the_power_shows_as_one_teach_nothing(make):
     washer.wash(60)
     washer.draw(0, 12)
     assert [job.state for job in washer.rig.snapshot.jobs] == ["finished", "finished"]
-    assert washer.rig.snapshot.site.margins_s == {}
+    assert washer.rig.snapshot.site.margins_s == {"wash": 0}
 
 
 def test_a_press_in_a_short_pause_gives_no_second_pulse(make):

@@ -21,7 +21,7 @@ def entry(rig, job):
 def test_a_crash_between_a_jobs_end_and_its_entry_loses_nothing(rig, monkeypatch, down_s):
     wash = rig.wish("16:00")
     with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "close_jobs", lambda *_: None)
+        patch.setattr(Ledger, "enter", lambda *_: None)
         rig.run_until("13:05")
     assert rig.job(wash).state == "finished" and entry(rig, wash) is None
     rig.restart(down_s, crash=True)

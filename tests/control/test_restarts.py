@@ -85,14 +85,15 @@ def test_a_restart_neither_cuts_nor_repeats_a_run(make, driver, signal, crash):
 
 
 @pytest.mark.parametrize("driver", RELAYS)
-@pytest.mark.parametrize(("moved", "state"), [(True, "running"), (False, "failed")])
-def test_after_a_crash_in_mid_start_the_signal_decides(make, driver, moved, state):
+@pytest.mark.parametrize("moved", [True, False])
+def test_after_a_crash_in_mid_start_the_signal_decides(make, driver, moved):
     rig = make(wiring=wiring(driver))
     job = crash_in_mid_start(rig, moved)
     rig.run_until("08:30")
-    assert (rig.job(job).state, rig.room.is_running(W)) == (state, moved)
+    runs = moved or driver == "hold-to-end"  # To close a line that may be closed already is no second start.
+    assert (rig.job(job).state, rig.room.is_running(W)) == ("running" if runs else "failed", runs)
     rig.run_until("09:30")
-    assert rig.room.relay_history(W) == ([False, True, False] if moved else [False])
+    assert rig.room.relay_history(W) == ([False, True, False] if runs else [False])
 
 
 @pytest.mark.parametrize("driver", ["pulse", "hold-to-start"])
@@ -171,9 +172,21 @@ def test_the_button_works_while_another_program_locks_the_database(make):
         assert "disk" in rig.notices
 
 
-def test_a_planned_start_waits_until_it_can_be_saved(make):
+def test_a_planned_start_is_given_once_while_only_the_journal_can_be_written(make):
+    rig = make(prices=hourly({9: 0.1}))
+    job = rig.wish("10:00")
+    with unwritable(rig):
+        rig.run_until("10:05")
+        assert (rig.snapshot.job(job.id).state, rig.job(job).state) == ("finished", "waiting")
+    rig.restart(crash=True)
+    rig.run_until("11:00")
+    assert (rig.job(job).state, rig.room.relay_history(W)) == ("finished", [False, True, False])
+
+
+def test_a_planned_start_waits_while_neither_the_disk_nor_the_journal_can_be_written(make):
     rig = make(prices=hourly({9: 0.1}))
     rig.wish("10:00")
+    rig.path.with_name("journal.new").mkdir()
     with unwritable(rig):
         rig.run_until("09:05")
         assert rig.room.relay_history(W) == [False]

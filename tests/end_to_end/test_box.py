@@ -45,7 +45,7 @@ class Site:
 
     def box(self, name="cellar", **env):
         # On a Pi, too, these tests must never reach the real pins.
-        env["PYTHONPATH"] = str(Path(__file__).with_name("pins"))
+        env["PYTHONPATH"] = f"{Path(__file__).with_name('pins')}:{Path(__file__).parents[2]}"
         return BoxProcess("box", "--config", "site.toml", "--name", name, cwd=self.folder, env=env)
 
     def start_box(self, **env):

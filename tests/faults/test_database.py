@@ -45,7 +45,7 @@ def test_a_damaged_database_is_set_aside_and_the_last_sound_backup_restored(rig,
     rig.run_until("15:00")
     damaged(rig, how)
     rig.run_until("16:00")
-    assert [rig.job(job).state for job in ("1", booking, waiting)] == ["finished", "reserved", "cancelled"]
+    assert [rig.job(job).state for job in ("1", booking, waiting)] == ["finished", "reserved", "finished"]
     assert rig.room.starts("washer-1") == 1
     [notice], [aside] = rig.snapshot.notices, tmp_path.glob("damaged-*.db")
     assert aside.name in notice.detail and listed(tmp_path)[0].name in notice.detail

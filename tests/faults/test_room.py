@@ -29,12 +29,12 @@ def test_a_chattering_button_is_not_heard_until_it_rests_and_the_others_are(tmp_
         for _ in range(200):
             rig.press()
             rig.clock.advance(3)
-        assert (rig.room.starts("washer-1"), len(rig.events("button"))) == (4, 13)
+        assert (rig.room.starts("washer-1"), len(rig.events("button"))) == (2, 5)
         assert "the button fires again and again" in rig.snapshot.notices[0].detail
         rig.press("dryer-1")
         rig.run_until(rig.now + 300)
         rig.press()
-        assert (rig.room.starts("washer-1"), rig.room.starts("dryer-1")) == (5, 1)
+        assert (rig.room.starts("washer-1"), rig.room.starts("dryer-1")) == (3, 1)
 
 
 def test_a_button_is_served_while_a_wish_is_still_being_planned(tmp_path, monkeypatch):

@@ -1,6 +1,8 @@
 """Both sides of a remote box, on simulated machines, a manual clock and a link that loses messages."""
 
 import json
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from hypothesis import given
@@ -8,9 +10,12 @@ from hypothesis import strategies as st
 
 from firmware_bridge.box import BoxError, Delivery, Light, Plug, Wiring
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Message
+from firmware_bridge.journal import Journal
+from firmware_bridge.recovery import held_lines
 from firmware_bridge.remote import RemoteBox, messages
 from firmware_bridge.remote.station import Station
 from firmware_bridge.simulated import ManualTimer, SimulatedRoom
+from firmware_bridge.standalone import restored_states
 
 RUN_S = 100
 BLIND = {"running_pin": None}
@@ -47,14 +52,23 @@ class Pair:
         self.room = SimulatedRoom(self.wirings, lambda: self.now, lambda _: RUN_S)
         self.near, self.far = End(ends), End(ends)
         ends += [self.near, self.far]
+        self.folder = TemporaryDirectory()
+        self.journal = Journal(Path(self.folder.name, "box.json"), "first")
         self.boot_box()
         self.boot_controller()
         self.run(2)
 
     def boot_box(self):
-        self.wires = self.room.open_box(wake=lambda: None, resume=["w"], timer=self.timer)
+        resume = held_lines(restored_states(self.journal, self.wirings, self.now + 7), self.wirings)
+        self.wires = self.room.open_box(wake=lambda: None, resume=resume, timer=self.timer)
         self.station = Station(
-            self.far, "site", "cellar", self.wires, wake=lambda: None, monotonic=lambda: self.now + 7
+            self.far,
+            "site",
+            "cellar",
+            self.wires,
+            wake=lambda: None,
+            monotonic=lambda: self.now + 7,
+            journal=self.journal,
         )
 
     def boot_controller(self):

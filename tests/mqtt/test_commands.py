@@ -131,7 +131,7 @@ def test_a_command_that_expires_while_the_loop_hangs_does_nothing_and_may_be_sen
 
 def test_an_expiry_is_not_judged_by_a_clock_that_has_gone_back(room):
     room.rig.wish("18:00")
-    room.rig.clock.advance(-30 * DAY)
+    room.rig.clock.time, room.rig.clock.boot = room.rig.now - 30 * DAY, "second"
     room.restart()
     assert "clock" in room.ask(START, {"expires": "2026-01-14T08:00:00+01:00"})["error"]
 

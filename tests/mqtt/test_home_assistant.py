@@ -24,7 +24,7 @@ def test_each_device_has_what_discovery_requires(room):
         assert config["device"]["identifiers"] and config["origin"]["name"]
         assert (config["availability_topic"], config["payload_available"]) == ("laundry/test/online", "true")
     ids = [one["unique_id"] for config in configs.values() for one in config["components"].values()]
-    assert len(set(ids)) == len(ids) == 14
+    assert len(set(ids)) == len(ids) == 16
 
 
 def test_the_sensors_show_the_room(room):
@@ -40,6 +40,7 @@ def test_the_sensors_show_the_room(room):
     assert shown(retained, "machine_dryer-1")["planned_start"] == "None"
     assert shown(retained, "machine_washer-1") == {
         "state": "waiting",
+        "reason": "None",
         "planned_start": "2026-01-15T13:00:00+01:00",
         "expected_end": "2026-01-15T14:00:00+01:00",
         "energy": "0.0",

@@ -57,6 +57,7 @@ def test_the_room_goes_on_from_its_database(release, tmp_path):
             wiring(signal=False),
             co2=hourly(),
             building=garage,
+            uptime_s=66 * 60,  # An upgrade, with no reboot.
         )
     ) as rig:
         states = ["finished", "cancelled", "failed", "waiting", "reserved", "running", "reserved"]

@@ -17,23 +17,28 @@ from edge.store.store import StoreError
 class Ledger:
     """`energy_kwh` is all that each machine has used. `month_saved` is on energy alone."""
 
-    def __init__(self, room: RoomState, zone: ZoneInfo, now: Instant) -> None:
-        self._room, self._month = room, (month_start(now, zone), month_start(now, zone, 1))
-        self.energy_kwh, self.month_saved = room.store.energy_kwh(), room.store.saved_since(self._month[0])
+    def __init__(self, room: RoomState, zone: ZoneInfo) -> None:
+        self._room, self._zone, self._month = room, zone, range(0)
+        self.energy_kwh: dict[str, float] = {}
+        self.month_saved = 0.0
 
-    def close_jobs(self, situation: Situation) -> None:
-        room, now, zone = self._room, situation.now, situation.site.zone
-        if not self._month[0] <= now < self._month[1]:
-            self._month, self.month_saved = (month_start(now, zone), month_start(now, zone, 1)), 0.0
+    def load(self) -> None:
+        self.energy_kwh = self._room.store.energy_kwh()
+
+    def turn_month(self, now: Instant) -> None:
+        if now not in self._month:
+            self._month = range(month_start(now, self._zone), month_start(now, self._zone, 1))
+            self.month_saved = 0.0
             with suppress(StoreError):  # The clock may have been set into a month that has begun.
-                self.month_saved = room.store.saved_since(self._month[0])
-        for job in room.awaiting_ledger():
-            room.add_entry(entry := self._entry(job, situation))
-            self.energy_kwh = self.energy_kwh | {
-                job.machine: self.energy_kwh.get(job.machine, 0) + entry.energy_kwh
-            }
-            if (job.started_at or 0) >= self._month[0]:
-                self.month_saved += entry.at_once_cost - entry.cost
+                self.month_saved = self._room.store.saved_since(self._month.start)
+
+    def enter(self, job: Job, situation: Situation) -> None:
+        self._room.add_entry(entry := self._entry(job, situation))
+        self.energy_kwh = self.energy_kwh | {
+            job.machine: self.energy_kwh.get(job.machine, 0) + entry.energy_kwh
+        }
+        if (job.started_at or 0) >= self._month.start:
+            self.month_saved += entry.at_once_cost - entry.cost
 
     def _entry(self, job: Job, situation: Situation) -> Entry:
         started_at, ready = job.started_at or situation.now, [job.earliest]

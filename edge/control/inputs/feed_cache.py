@@ -61,7 +61,9 @@ class FeedCache:
         self._sources, self._errors = tuple(feed.name for feed in feeds), tuple[str, ...]()
         self._fetch: Future[Fetched] | None = None
         self._lag_s = 0
-        self.reset(clock.now())
+        self._fetched_s: float | None = None
+        self._misses = 0
+        self.known = self._real = self._estimates = Series.of()
 
     @property
     def health(self) -> Health:
@@ -69,10 +71,8 @@ class FeedCache:
             self._signal, self._sources, int(self.known.ends[-1]) if len(self.known) else None, self._errors
         )
 
-    def reset(self, now: Instant) -> None:
-        self.reload(now)
-        self._fetched_s: float | None = None
-        self._misses = 0
+    def fetch_again(self) -> None:
+        self._fetched_s, self._misses = None, 0
 
     def reload(self, now: Instant) -> None:
         """`known` has what sources estimate too, but not the controller's own estimates."""
@@ -95,9 +95,15 @@ class FeedCache:
             )
             self._fetch.add_done_callback(lambda _: self._wake())
         if self._fetch and self._fetch.done():
-            fetched, self._fetch, self._fetched_s = self._fetch.result(), None, self._clock.monotonic()
-            self._take(fetched, now)
-            self._misses = 0 if is_complete(self.known, now, self._zone) else self._misses + 1
+            fetch, self._fetch, self._fetched_s = self._fetch, None, self._clock.monotonic()
+            self._misses += 1
+            try:
+                self._take(fetch.result(), now)
+            except Exception as error:
+                log.exception("Cannot take the %s", self._signal)
+                self._errors = (f"The {self._signal} cannot be taken in: {error!r}"[:200],)
+            if is_complete(self.known, now, self._zone):
+                self._misses = 0
             self._lag_s = round(self._jitter() * _JITTER_S)
 
     def _due(self, now: Instant) -> bool:

@@ -56,7 +56,6 @@ class LoadHistory:
         self._until = (last_tick or now) // SLOT * SLOT
         self.history = History(Series.of(), Series.of(), Arrivals())
         self._learnt: int | None = None
-        self.reload(now)
 
     def reload(self, now: Instant) -> None:
         store, span = self._room.store, (self._until - KEPT_S, max(self._until, now // SLOT * SLOT))

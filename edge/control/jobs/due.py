@@ -33,7 +33,7 @@ class Timetable:
                 continue
             if overdue and now_s - self._overdue_started_s < _ONE_BY_ONE_S:
                 continue
-            if plan and job.profile.phases:
+            if plan and job.profile.phases and job.id in plan.placements:
                 job = replace(
                     job, profile=as_planned(job.profile, plan.placements[job.id].shape, plan.grid.slot_s)
                 )

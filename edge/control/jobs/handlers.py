@@ -190,11 +190,13 @@ class CommandHandlers:
                 raise Conflict("That job is over. Make a new one.")
         elif job.state is not State.WAITING and job.reason is not Reason.UNSURE:
             return self._unchanged(job)
-        return self._machines.start(job, situation.now, "a person")
+        if (started := self._machines.start(job, situation.now, "a person")) is job:
+            raise Conflict("%(machine)s is not free yet.", machine=situation.site.machine_name(job.machine))
+        return started
 
     def _confirm(self, job: Job, situation: Situation) -> Job:
         if job.state is State.STARTING and job.reason:
-            return self._machines.confirm(job, situation.now, "a person")
+            return self._machines.confirm(job, situation.now)
         if job.state in UNDER_WAY:
             return job
         raise Conflict("That job is not being started.")
@@ -202,7 +204,9 @@ class CommandHandlers:
     def _cancel(self, job: Job, situation: Situation) -> Job:
         if job.state is State.CANCELLED:
             return job
-        if job.state in UNDER_WAY and job.reason is not Reason.PRESS_START:
+        if job.state in UNDER_WAY and job.reason in (Reason.PRESS_START, Reason.TOO_LONG):
+            job = self._machines.clear(job, situation.now)
+        elif job.state in UNDER_WAY:
             raise Conflict("A running machine is never stopped from here. Use its own panel.")
         if job.state is State.FINISHED:
             raise Conflict("That job is over. Make a new one.")

@@ -6,16 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge.control.machines.lengths import BUTTON, PANEL
 from edge.control.state import RoomState
+from edge.domain.job import State
 from edge.domain.ledger import Run
 from edge.domain.program import LONGEST_MINUTES, Program
 from edge.domain.site import Site
 from edge.domain.time import MINUTE
+from firmware_bridge.box import Cycle
 
 KEPT_RUNS = 12
 RUNS_TO_TRUST = 3
 # A run that is shorter or longer than the settings by more than this factor was something else.
 _MOST_FACTOR = 3
+# A wash may fill for this long after its start before its power shows it.
+_FILLING_S = 20 * MINUTE
+_LAG_S = 2 * MINUTE
 
 
 class LearntPrograms:
@@ -23,11 +29,37 @@ class LearntPrograms:
 
     def __init__(self, site: Site, room: RoomState) -> None:
         self._configured, self._room, self.site = site, room, site
-        self._runs: dict[str, list[Run]] = {}
-        for name, program in site.programs.items():
-            self._learn(name, room.store.runs(name, _edition(program), KEPT_RUNS))
+        self._runs: dict[str, list[Run]] = {name: [] for name in site.programs}
+        self._unjudged: dict[str, Cycle] = {}
 
-    def add(self, name: str, job_id: str, kw: Sequence[float]) -> None:
+    def load(self) -> None:
+        for name, program in self._configured.programs.items():
+            self._learn(name, self._room.store.runs(name, _edition(program), KEPT_RUNS))
+
+    def measured(self, machine: str, cycles: Sequence[Cycle], booted_at: float) -> None:
+        """Takes the runs that a machine's power has shown. One waits here until its job has an outcome."""
+        if not (cycle := cycles[-1] if cycles else self._unjudged.pop(machine, None)):
+            return
+        start, end = round(booted_at + cycle.start_s), round(booted_at + cycle.end_s)
+        jobs = [job for job in self._room.jobs.values() if job.machine == machine]
+        jobs = [job for job in jobs if start - _FILLING_S <= (job.started_at or 0) < end]
+        # A cycle with a second start inside it may be two loads, or a run that was tried again.
+        if (
+            len(jobs) != 1
+            or (started_at := (job := jobs[0]).started_at or 0) > start + _LAG_S
+            or cycle.cut_off
+        ):
+            return
+        if job.state is State.RUNNING:
+            self._unjudged[machine] = cycle
+        elif job.state is State.FINISHED:
+            kw = (0.0,) * max(round((start - started_at) / MINUTE), 0) + cycle.kw
+            if job.id not in self._room.entries and abs((job.finished_at or 0) - end) <= MINUTE:
+                self._room.put(replace(job, profile=Program(name=job.profile.name, step_minutes=1, kw=kw)))
+            if job.origin not in (BUTTON, PANEL):  # Only there has a resident said which program it was.
+                self._add(job.program, job.id, kw)
+
+    def _add(self, name: str, job_id: str, kw: Sequence[float]) -> None:
         """`kw` is the mean power in each minute from the start signal to the end."""
         program = self._configured.programs.get(name)
         if program is None or program.phases or not 0 < len(kw) <= LONGEST_MINUTES:

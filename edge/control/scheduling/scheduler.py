@@ -152,9 +152,12 @@ class Scheduler:
         if not self.trouble:
             log.error("Cannot plan", exc_info=error)
         self.plan, self.trouble = None, f"no plan can be made: {error!r}"
+        self.start_unplanned_soon(situation.now)
+
+    def start_unplanned_soon(self, now: Instant) -> None:
         for job in self._room.in_state(PLANNED):
             if job.planned_start is None:
-                self._room.put(replace(job, planned_start=max(job.earliest, situation.now)))
+                self._room.put(replace(job, planned_start=max(job.earliest, now)))
 
     def _collect(self, situation: Situation) -> None:
         if self._solving is None or not self._solving.done():

@@ -1,0 +1,109 @@
+"""What each event of a machine's state machine means for the job in its drum."""
+
+from dataclasses import replace
+
+from edge.control.machines.learning import LearntPrograms
+from edge.control.machines.lengths import BUTTON, PANEL
+from edge.control.machines.pauses import cut_short, has_pause_ahead
+from edge.control.state import RoomState
+from edge.domain.job import UNDER_WAY, Event, Job, Reason, State
+from edge.domain.program import Program
+from edge.domain.time import Instant
+from firmware_bridge.box import Wiring
+from firmware_bridge.machine_state import Cause, Change, MachineEvent
+from firmware_bridge.state_machine import GLITCH_S
+
+_BAD_ENDS = {
+    Change.STOPPED_EARLY: Reason.STOPPED_EARLY,
+    Change.INTERRUPTED: Reason.INTERRUPTED,
+    Change.RAN_TOO_LONG: Reason.TOO_LONG,
+}
+_CAUSES = {Cause.BUTTON: "the button", Cause.MACHINE: "its own signal"}
+
+
+class JobUpdates:
+    def __init__(self, room: RoomState, programs: LearntPrograms) -> None:
+        self._room, self._programs = room, programs
+
+    def apply(
+        self,
+        machine: str,
+        wiring: Wiring,
+        job: Job | None,
+        event: MachineEvent,
+        at: Instant,
+        now: Instant,
+        by: str,
+    ) -> Job | None:
+        """Returns the job that is in the drum afterwards. `at` is when the event really happened."""
+        room, by = self._room, _CAUSES.get(event.cause, by)
+        if event.change is Change.PRESSED:
+            return self._pressed(machine, job, now)
+        if event.change in (Change.ORDERED, Change.PROMPTED, Change.CONFIRMED):
+            job = self._to_start(machine, wiring, job, event.cause, now)
+        if job is None or (job.state not in UNDER_WAY and event.change in (Change.FINISHED, *_BAD_ENDS)):
+            return job
+        match event.change:
+            case Change.ORDERED:
+                return room.move(job, State.STARTING, now, by=by, started_at=now, confirmed=False)
+            case Change.PROMPTED:
+                return room.move(
+                    job, State.STARTING, now, Reason.PRESS_START, planned_start=now, started_at=None
+                )
+            case Change.UNSURE:
+                return room.move(job, State.STARTING, now, Reason.UNSURE)
+            case Change.NOT_STARTED:
+                return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
+            case Change.CONFIRMED:
+                began = (job.started_at if job.state is State.STARTING else None) or at
+                return room.move(job, State.RUNNING, now, by=by, started_at=began, confirmed=True)
+            case Change.ASSUMED:
+                return room.move(job, State.RUNNING, now, by="no signal to confirm it")
+            case Change.OVERDUE:
+                return room.move(job, State.RUNNING, now, Reason.TOO_LONG)
+        return self._ended(job, event.change, max(at, job.started_at or at), now)
+
+    def _pressed(self, machine: str, job: Job | None, now: Instant) -> Job | None:
+        self._room.record(
+            Event(now, "button", machine, job.id if job and job.state is not State.FINISHED else None)
+        )
+        if job and job.state is State.RUNNING and has_pause_ahead(job, now):
+            self._room.request_plan()
+            return self._room.put(replace(job, profile=cut_short(job, now)))
+        return job
+
+    def _ended(self, job: Job, outcome: Change, end: Instant, now: Instant) -> Job:
+        if job.origin == PANEL and end - (job.started_at or end) < GLITCH_S:
+            return self._room.cancel(job, now, Reason.WITHDRAWN)  # The signal glitched, and nothing ran.
+        if outcome is Change.FINISHED:
+            return self._room.move(job, State.FINISHED, now, finished_at=end)
+        return self._room.move(job, State.FAILED, now, _BAD_ENDS[outcome], finished_at=end)
+
+    def _to_start(self, machine: str, wiring: Wiring, job: Job | None, cause: Cause, now: Instant) -> Job:
+        """An unannounced run after one that went wrong may be a neighbour's, so it gets its own job."""
+        if job and (cause is Cause.COMMAND or job.state is State.WAITING):
+            return job
+        never_ran = job and job.state is State.FAILED and job.reason not in _BAD_ENDS.values()
+        if not (job and (never_ran or job.state in UNDER_WAY)):
+            job = self._found_loaded(machine, now, BUTTON if cause is Cause.BUTTON else PANEL)
+        _, usual = self._usual(machine)
+        is_ended_by_the_clock = wiring.policy.run_needs_line and not wiring.is_sensed
+        if cause is Cause.BUTTON and is_ended_by_the_clock and job.profile.duration_s < usual.duration_s:
+            # The load need not be the one that was reserved or that failed, and a short guess would cut it.
+            return replace(job, profile=usual)
+        return job
+
+    def _found_loaded(self, machine: str, now: Instant, origin: str) -> Job:
+        """The job for a machine that is started unannounced: the one that was due in it, or a new one."""
+        room = self._room
+        if due := room.due_in(machine, now):
+            return room.move(due, State.WAITING, now, by=origin, choices=())
+        name, program = self._usual(machine)
+        deadline = now + program.duration_s
+        return room.add(
+            Job(room.new_id(), machine, name, program, State.WAITING, origin, now, now, deadline), now
+        )
+
+    def _usual(self, machine: str) -> tuple[str, Program]:
+        name = self._programs.site.machines[machine].programs[0]
+        return name, self._programs.site.program(name)

@@ -1,0 +1,402 @@
+"""The rules for one machine, the same on the controller and on a remote box. See docs/architecture.md.
+
+`step` is pure: it reads no clock and moves no relay.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from firmware_bridge.box import Delivery, Light, Wiring
+from firmware_bridge.chatter import Burst
+from firmware_bridge.machine_state import (
+    Cause,
+    Change,
+    Command,
+    Drum,
+    Inputs,
+    MachineEvent,
+    MachineState,
+    Outputs,
+    Phase,
+    Step,
+)
+
+# A second press this soon is a bounce or an impatient finger, and a second pulse can be a second payment.
+REPEAT_S = 10
+# With no signal to say that the run is over, a line that it needs is held this much longer.
+HOLD_MARGIN_S = 30 * 60
+# A running signal that comes on unasked for less than this is a glitch.
+GLITCH_S = 2 * 60
+# Power takes longer to be sure, since a loaded machine may turn its drum a little.
+_POWER_GLITCH_S = 5 * 60
+# A run that falls quiet long before its program's end may be soaking, or have its door open.
+_PAUSE_S = 10 * 60
+# A press this soon after a start is another try, and a later one is a new load.
+_RETRY_S = 10 * 60
+# With no signal, a new load this close to the program's end shows that the last one was done.
+_NEARLY_S = 10 * 60
+# A line that is still held from before is dropped for this long, so that the machine sees a new start.
+_DROP_S = 1
+# A start would cut a run that needs its line, so that run must be overdue by this much first.
+_SURELY_STUCK_S = 4 * 3600
+# Readings of power place the beginning of a run no better than this.
+_POWER_LAG_S = 60
+
+_LIGHTS = {Drum.LOADED: Light.WAITING, Drum.FAILED: Light.ATTENTION}
+
+
+def step(wiring: Wiring, state: MachineState, inputs: Inputs) -> Step:
+    return _Transition(wiring, state, inputs).take()
+
+
+def is_double_tap(state: MachineState, now_s: float) -> bool:
+    return state.given_s is not None and now_s - state.given_s < REPEAT_S
+
+
+class _Transition:
+    """The working values of one step."""
+
+    def __init__(self, wiring: Wiring, state: MachineState, inputs: Inputs) -> None:
+        self.wiring, self.driver, self.state, self.inputs = wiring, wiring.policy, state, inputs
+        self.now_s, self.length, self.reading = inputs.now_s, inputs.length, inputs.reading
+        self.events: list[MachineEvent] = []
+        self.gives_start = False
+        self.by_power = not wiring.has_signal
+
+    def take(self) -> Step:
+        command = self.inputs.command
+        if command is Command.RESTART:
+            self._restart()
+        elif command is Command.GIVE:
+            self._give()
+        else:
+            self._follow()
+            if self.inputs.pressed:
+                self._press()
+            if command:
+                self._obey(command)
+        return Step(self.state, self._outputs(), tuple(self.events))
+
+    # What is known
+
+    @property
+    def _is_sensed(self) -> bool:
+        return self.wiring.is_sensed and not self.state.signal_stuck
+
+    @property
+    def _running(self) -> bool | None:
+        return None if self.state.signal_stuck else self.reading.running
+
+    @property
+    def _is_at_work(self) -> bool:
+        """Power goes on saying "running" for a while after a run, in case it only pauses."""
+        return bool(self._running) and not (self.by_power and self.reading.is_lulled)
+
+    @property
+    def _elapsed_s(self) -> float:
+        return self.now_s - self.state.since_s
+
+    def _watched_for_s(self, since_s: float) -> float:
+        return self.now_s - max(since_s, self.state.restarted_s or since_s)
+
+    # What the machine does
+
+    def _follow(self) -> None:
+        if self.state.signal_stuck and self.reading.running is False:
+            self._set(signal_stuck=False)
+        if self.state.burst and self.state.burst.is_over(self.now_s):
+            self._set(burst=None)
+        if self.state.phase in (Phase.IDLE, Phase.PROMPTED):
+            self._follow_idle()
+        elif self.state.phase in (Phase.STARTING, Phase.UNSURE):
+            self._follow_start()
+        elif self.state.phase in (Phase.RUNNING, Phase.OVERDUE):
+            self._follow_run()
+
+    def _follow_idle(self) -> None:
+        state, drum = self.state, self.inputs.drum
+        if not self._is_at_work:
+            self._set(signal_since_s=None)
+            # A line that is left on would start the new load at once.
+            may_run = self._running is None and self.wiring.has_signal
+            if self.now_s >= state.line_until_s or (drum is Drum.LOADED and not may_run):
+                self._set(line=False)
+            return
+        began_s = self.now_s if state.signal_since_s is None else state.signal_since_s
+        self._set(signal_since_s=began_s)
+        power_since_s = self.reading.power_since_s if self.by_power else None
+        if power_since_s is not None and power_since_s >= state.since_s - _POWER_LAG_S:
+            began_s = power_since_s
+        # A glitch must not use up somebody's job, which would then never be washed.
+        is_guarded = state.phase is Phase.IDLE and drum is not Drum.EMPTY
+        if not is_guarded or self.now_s - began_s >= (_POWER_GLITCH_S if self.by_power else GLITCH_S):
+            self._begin_run(Change.CONFIRMED, began_s)
+
+    def _follow_start(self) -> None:
+        state, delivery = self.state, self.reading.delivery
+        waited = self._watched_for_s(state.since_s) >= self.wiring.confirm_s
+        if self._is_at_work and (waited or not self._is_last_loads_power()):
+            self._begin_run(Change.CONFIRMED, state.since_s)
+        elif state.phase is Phase.UNSURE:
+            if self._elapsed_s > self.length.usual_s:
+                self._fail_start()
+        elif delivery is Delivery.PENDING:
+            pass
+        elif delivery is Delivery.REFUSED:
+            self._fail_start()
+            self._set(given_s=None)
+        elif self._running is not None:
+            if not self._is_at_work and state.quiet_since_s is None:
+                self._set(quiet_since_s=self.now_s)
+            if waited:
+                self._fail_start()
+        elif self.wiring.plug and self._is_sensed:
+            if waited:
+                self._doubt_start()
+        elif delivery is Delivery.UNKNOWN:
+            self._doubt_start()
+        elif waited or self.driver.run_needs_line or not self.driver.holds_line:
+            self._begin_run(Change.ASSUMED, state.since_s)
+
+    def _is_last_loads_power(self) -> bool:
+        """Whether the machine has drawn power without a break since before this start."""
+        since_s = self.reading.power_since_s
+        is_older = since_s is not None and since_s < self.state.since_s - _POWER_LAG_S
+        return self.by_power and is_older and self.state.quiet_since_s is None
+
+    def _follow_run(self) -> None:
+        if self._follow_pause() or self._follow_cycles():
+            return
+        if self._is_at_work:
+            self._set(quiet_since_s=None, lost_s=None, restarted_s=None)
+            if self.state.phase is Phase.RUNNING and self._elapsed_s > self.length.most_s:
+                self._set(phase=Phase.OVERDUE)
+                self._tell(Change.OVERDUE)
+        elif self._running is not None:
+            self._follow_quiet()
+        elif self._is_sensed:
+            self._follow_lost_signal()
+        elif self._elapsed_s >= self.length.usual_s:
+            self._end_run(self.state.since_s + self.length.usual_s)
+
+    def _follow_pause(self) -> bool:
+        """Whether the machine is paused, so that its silence says nothing."""
+        if self.inputs.pause != self.state.paused:
+            # Its signal may be slow to come back, and a pulse meanwhile would be a second one.
+            self._set(paused=self.inputs.pause, quiet_since_s=None, given_s=self.now_s)
+            return True
+        return self.state.paused
+
+    def _follow_cycles(self) -> bool:
+        """Whether the machine's power shows that the run has ended."""
+        for cycle in self.reading.cycles:
+            if cycle.end_s <= self.state.since_s:
+                continue
+            if cycle.cut_off and self.now_s - cycle.end_s < GLITCH_S:
+                self._end_run(cycle.end_s, Change.STOPPED_EARLY)
+                return True
+            if self.by_power:
+                self._end_run(cycle.end_s)
+                return True
+        return False
+
+    def _follow_quiet(self) -> None:
+        state = self.state
+        quiet_s = self.now_s if state.quiet_since_s is None else state.quiet_since_s
+        is_hiccup = state.lost_s is not None and state.since_s < state.lost_s > self.now_s - GLITCH_S
+        self._set(quiet_since_s=quiet_s, lost_s=None if is_hiccup else state.lost_s)
+        ran_s, patience_s = quiet_s - state.since_s, self.wiring.quiet_seconds
+        is_glitch = self.length.is_guess and ran_s < GLITCH_S
+        if ran_s < self.length.least_s and not (self.by_power or is_glitch or self.state.lost_s is not None):
+            patience_s = max(patience_s, _PAUSE_S)
+        if self._running is False and self._watched_for_s(quiet_s) >= patience_s:
+            self._end_run(self._likely_end_s(quiet_s))
+
+    def _likely_end_s(self, quiet_s: float) -> float:
+        """A run that ended while the program was down most likely ended when it was meant to."""
+        ended_unseen = self.state.restarted_s is not None and quiet_s >= self.state.restarted_s
+        return min(quiet_s, self.state.since_s + self.length.usual_s) if ended_unseen else quiet_s
+
+    def _follow_lost_signal(self) -> None:
+        state = self.state
+        had_ended = state.quiet_since_s is not None and not self._is_short(state.quiet_since_s)
+        if state.lost_s is None and not had_ended:
+            self._set(lost_s=self.now_s)
+        end_s = max(state.since_s + self.length.usual_s, self.state.lost_s or state.since_s)
+        if self._watched_for_s(end_s) >= HOLD_MARGIN_S:
+            self._end_run(state.quiet_since_s if had_ended and state.quiet_since_s else end_s)
+
+    # What people and the plan do
+
+    def _press(self) -> None:
+        if self.inputs.counts_presses:
+            burst = (self.state.burst or Burst(self.now_s, self.now_s)).pressed(self.now_s)
+            self._set(burst=burst)
+            if burst.is_muted:
+                return
+        self._tell(Change.PRESSED, cause=Cause.BUTTON)
+        if self.inputs.pause_ahead or self.state.paused or is_double_tap(self.state, self.now_s):
+            return  # A press ends a run's pauses, and does no more.
+        if self._start(Cause.BUTTON) and self.state.burst:
+            self._set(burst=replace(self.state.burst, starts=self.state.burst.starts + 1))
+
+    def _obey(self, command: Command) -> None:
+        phase = self.state.phase
+        if command is Command.START:
+            self._start(Cause.COMMAND)
+        elif command is Command.CONFIRM and phase in (Phase.PROMPTED, Phase.UNSURE):
+            began_s = self.state.since_s if phase is Phase.UNSURE else self.now_s
+            self._begin_run(Change.CONFIRMED, began_s, Cause.COMMAND)
+        elif command is Command.CLEAR and phase is Phase.PROMPTED:
+            self._fall_idle(line_s=0)
+        elif command is Command.CLEAR and phase is Phase.OVERDUE:
+            self._overrule_signal()
+        elif command is Command.RELEASE and phase in (Phase.IDLE, Phase.STARTING) and self._may_release():
+            self._fall_idle(line_s=0)
+
+    def _may_release(self) -> bool:
+        return self._running is False or not self.driver.run_needs_line
+
+    def _start(self, cause: Cause) -> bool:
+        """Whether a start is ordered."""
+        if self.state.phase is Phase.OVERDUE and self._may_restart_overdue():
+            self._overrule_signal()
+        state = self.state
+        if self._is_at_work and state.phase is Phase.IDLE and not self.by_power:
+            self._begin_run(Change.CONFIRMED, state.signal_since_s or self.now_s)
+        if self._is_at_work or state.paused or state.phase in (Phase.ORDERED, Phase.OVERDUE):
+            return False
+        if state.phase is Phase.RUNNING and not self._give_way():
+            return False
+        if state.phase is not Phase.IDLE and self._may_need_line() and cause is Cause.BUTTON:
+            return False  # Its line is on, and nothing says that it does not run.
+        if not self.driver.needs_person:
+            self._enter(Phase.ORDERED, self.now_s)
+            self._tell(Change.ORDERED, cause=cause)
+            return True
+        if cause is Cause.BUTTON and self._running is None:
+            self._begin_run(Change.CONFIRMED, self.now_s, cause)  # The press is a person's word that it runs.
+        elif self.state.phase is not Phase.PROMPTED:
+            self._enter(Phase.PROMPTED, self.now_s)
+            self._tell(Change.PROMPTED, cause=cause)
+        return False
+
+    def _may_need_line(self) -> bool:
+        return self.state.line and self.driver.run_needs_line and self._running is None
+
+    def _may_restart_overdue(self) -> bool:
+        return not self.state.line or self._elapsed_s > self.length.most_s + _SURELY_STUCK_S
+
+    def _give_way(self) -> bool:
+        """Whether a run that shows no sign of life lets a new start through. An old run is then ended."""
+        state, quiet_s = self.state, self.state.quiet_since_s
+        has_stopped = self._running is False and quiet_s is not None
+        if state.line and not (
+            has_stopped and self._watched_for_s(quiet_s or 0) >= self.wiring.quiet_seconds
+        ):
+            return False  # A new start would first have to cut its line.
+        if self._elapsed_s <= _RETRY_S:
+            return not self.driver.needs_person
+        if quiet_s is not None:
+            self._end_run(self._likely_end_s(quiet_s))
+        else:
+            is_due = self._elapsed_s >= self.length.usual_s - _NEARLY_S
+            self._end_run(self.now_s, None if is_due else Change.INTERRUPTED)
+        return True
+
+    def _overrule_signal(self) -> None:
+        self._set(signal_stuck=bool(self.reading.running))
+        self._end_run(self.now_s)
+
+    def _give(self) -> None:
+        if self.state.phase is not Phase.ORDERED:
+            return
+        if self.state.line:
+            self._set(line=False, since_s=self.now_s + _DROP_S)
+        elif self.now_s >= self.state.since_s:
+            self._enter(Phase.STARTING, self.now_s)
+            quiet_s = None if self._is_at_work else self.now_s
+            self._set(line=self.driver.holds_line, given_s=self.now_s, quiet_since_s=quiet_s)
+            self.gives_start = True
+
+    def _restart(self) -> None:
+        state = self.state
+        self._set(paused=False, line=state.line and self.driver.run_needs_line)
+        if state.burst:  # Presses went unseen, so the button has not been shown to rest.
+            self._set(burst=replace(state.burst, last_s=self.now_s))
+        if state.phase is Phase.ORDERED and self._is_at_work:
+            self._begin_run(Change.CONFIRMED, self.now_s)  # Somebody has used its panel meanwhile.
+        elif state.phase not in (Phase.IDLE, Phase.PROMPTED, Phase.ORDERED):
+            self._set(restarted_s=self.now_s)
+        if state.phase is Phase.STARTING and self._running is None:
+            if self.state.line and not self._is_sensed:
+                self._set(since_s=self.now_s)  # The line may have closed only now, and the run needs it all.
+            self._doubt_start()
+
+    # The changes of phase
+
+    def _begin_run(self, change: Change, began_s: float, cause: Cause = Cause.MACHINE) -> None:
+        self._enter(Phase.RUNNING, began_s)
+        self._set(line=self.state.line and self.driver.run_needs_line)
+        self._tell(change, began_s, cause)
+
+    def _doubt_start(self) -> None:
+        self._set(phase=Phase.UNSURE, line=self.state.line and self.driver.run_needs_line)
+        self._tell(Change.UNSURE)
+
+    def _fail_start(self) -> None:
+        # It may be a running machine with a broken signal wire.
+        self._fall_idle(line_s=self.length.usual_s + HOLD_MARGIN_S - self._elapsed_s)
+        self._tell(Change.NOT_STARTED)
+
+    def _end_run(self, end_s: float, outcome: Change | None = None) -> None:
+        self._tell(outcome or self._outcome(end_s), max(end_s, self.state.since_s))
+        is_certain = self.wiring.has_signal and self._is_sensed
+        self._fall_idle(line_s=0 if is_certain else end_s + HOLD_MARGIN_S - self.now_s)
+        self._set(since_s=end_s)
+
+    def _outcome(self, end_s: float) -> Change:
+        state = self.state
+        if state.phase is Phase.OVERDUE:
+            return Change.RAN_TOO_LONG
+        if self._is_short(end_s):
+            return Change.STOPPED_EARLY
+        was_lost = state.lost_s is not None and state.lost_s < state.since_s + self.length.usual_s
+        return Change.INTERRUPTED if was_lost else Change.FINISHED
+
+    def _is_short(self, end_s: float) -> bool:
+        return end_s - self.state.since_s < self.length.least_s
+
+    def _fall_idle(self, line_s: float) -> None:
+        """A line that a run may still need stays on for `line_s`."""
+        self._enter(Phase.IDLE, self.now_s)
+        keeps_line = self.state.line and self.driver.run_needs_line and line_s > 0
+        self._set(line=keeps_line, line_until_s=self.now_s + line_s if keeps_line else 0.0)
+
+    def _enter(self, phase: Phase, since_s: float) -> None:
+        """Forgets all that was known of the phase before."""
+        old = self.state
+        self.state = MachineState(
+            phase, since_s, old.line, given_s=old.given_s, signal_stuck=old.signal_stuck, burst=old.burst
+        )
+
+    def _set(self, **changes: Any) -> None:
+        if any(getattr(self.state, name) != value for name, value in changes.items()):
+            self.state = replace(self.state, **changes)
+
+    def _tell(self, change: Change, time_s: float | None = None, cause: Cause = Cause.MACHINE) -> None:
+        self.events.append(MachineEvent(change, self.now_s if time_s is None else time_s, cause))
+
+    def _outputs(self) -> Outputs:
+        state, drum = self.state, self.inputs.drum
+        if state.phase is Phase.IDLE:
+            light = _LIGHTS.get(drum, Light.OFF)
+        else:
+            light = Light.RUNNING if state.phase is Phase.RUNNING else Light.ATTENTION
+        return Outputs(
+            start=self.gives_start,
+            hold=state.line or state.phase is Phase.STARTING,
+            withhold=state.phase is Phase.IDLE and drum is Drum.LOADED,
+            pause=state.paused,
+            light=light,
+        )
