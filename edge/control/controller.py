@@ -65,7 +65,7 @@ class Controller:
         )
         self.scheduler = Scheduler(room, dependencies.solver, executor, wake, self._interruptible)
         self._programs, self._ledger = LearntPrograms(site, room), Ledger(room, site.zone)
-        self._building = Building(dependencies.plant, dependencies.devices, room, site.slots)
+        self._building = Building(dependencies.equipment, dependencies.devices, room, site.slots)
         self._forecaster = Forecaster(site, store.path, executor, wake)
         with self.barrier("the learnt programs"):
             self._programs.load()
@@ -171,7 +171,7 @@ class Controller:
             known.get("co2", _NOTHING),
             self._load_history.history,
             self._building.state
-            if self._dependencies.devices or self._dependencies.plant.month_ahead
+            if self._dependencies.devices or self._dependencies.equipment.month_ahead
             else None,
             {
                 "temperature": known.get("temperature", _NOTHING),
@@ -214,6 +214,7 @@ class Controller:
             self._room.record(Event(now, "clock", detail=f"was set by {jump_s:+d} s"))
             self._machines.clock_jumped(jump_s)
             self._slot = self._outside_commits = None
+            self._room.request_plan()
             for cache in self._feed_caches.values():
                 cache.fetch_again()
         return now
@@ -240,8 +241,9 @@ class Controller:
             for cache in self._feed_caches.values():
                 cache.reload(now)
             self._load_history.reload(now)
+            if self._outside_commits is not None:
+                self._room.request_plan()
             self._outside_commits = commits
-            self._room.request_plan()
 
     def _carry_out_commands(self, now: Instant) -> None:
         self._commands.extend(self.command_queue.take())

@@ -35,7 +35,7 @@ class Dependencies:
     meter: Meter = field(default_factory=Meter)
     jitter: Callable[[], float] = float
     link: Link | None = None
-    plant: Equipment = field(default_factory=Equipment)
+    equipment: Equipment = field(default_factory=Equipment)
     devices: Mapping[str, Device] = field(default_factory=dict)
     forecasts: Mapping[str, Series] = field(default_factory=dict)  # Given ones, in place of those it makes.
     makes_forecasts: bool = False

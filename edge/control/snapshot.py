@@ -124,7 +124,7 @@ class Snapshot:
 
     @cached_property
     def notices(self) -> tuple[Notice, ...]:
-        gave_way = [Notice("gave-way", one.why) for one in self.plan.violations] if self.plan else []
+        violations = [Notice("gave-way", one.why) for one in self.plan.violations] if self.plan else []
         runs = [job for job in self.jobs if job.state in PLANNED and self.priced_by_estimate(job)]
         estimated = [Notice("estimated", "Some prices are estimated, since they are not known yet.")]
         generated = [Notice("generated", "The prices are generated, not real.")]
@@ -137,7 +137,7 @@ class Snapshot:
                 else []
             ),
             *(estimated if runs or self.outlook.estimated[0] else []),
-            *gave_way,
+            *violations,
             *self._outdated_tariff(),
         )
 

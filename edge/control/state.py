@@ -37,7 +37,7 @@ class RoomState:
         self, store: Store, journal: Journal | None, wirings: Mapping[str, Wiring], now: Instant
     ) -> None:
         self.store, self._journal, self._wirings = store, journal, wirings
-        self._unsaved, self._wants_plan, self._journaled = Changes(), True, False
+        self._unsaved, self._wants_plan, self._journaled = Changes(), False, False
         self.unreadable: dict[str, str] = {}
         self.disk_fault: str | None = None
         self.last_tick: Instant | None = self.recall("last_tick", int)

@@ -94,7 +94,7 @@ class SimulatedBuilding(Meter):
             _HEAT,
             Flexibility(down_kw=6, up_kw=6),
         )
-        return replace(parts, meter=self, plant=equipment, devices=self._devices)
+        return replace(parts, meter=self, equipment=equipment, devices=self._devices)
 
     def step(self, command_queue: CommandQueue) -> None:
         self._jobs = command_queue.snapshot.jobs

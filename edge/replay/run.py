@@ -169,7 +169,11 @@ def _dependencies(
     forecasts = {name: scenario.series(key) for name, key in names.items()}
     solver = replace(dependencies.solver, every_s=_BUILDING_EVERY_S)
     return replace(
-        dependencies, solver=solver, plant=simulated.equipment, devices=simulated.devices, forecasts=forecasts
+        dependencies,
+        solver=solver,
+        equipment=simulated.equipment,
+        devices=simulated.devices,
+        forecasts=forecasts,
     )
 
 

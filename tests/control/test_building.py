@@ -31,12 +31,12 @@ from tests.rig import CBC, at, hourly, site, wall
 
 def with_battery(now):
     battery = Battery(capacity_kwh=4, max_kw=2, efficiency=1, final_kwh=0)
-    return {"plant": Equipment({"b": battery}), "devices": {"b": SimulatedBattery(now, 4, 0, 2, 1)}}
+    return {"equipment": Equipment({"b": battery}), "devices": {"b": SimulatedBattery(now, 4, 0, 2, 1)}}
 
 
 def with_charger(now):
     (charger := SimulatedCharger(now, 4)).plug_in(30)
-    return {"plant": Equipment({"c": Charger(max_kw=4)}), "devices": {"c": charger}}
+    return {"equipment": Equipment({"c": Charger(max_kw=4)}), "devices": {"c": charger}}
 
 
 def kw_at(rig, name, *times):
@@ -101,8 +101,8 @@ def test_a_car_gives_way_under_the_fuse_to_a_wash_that_cannot_wait(make):
 def test_a_battery_leaves_room_under_the_fuse_for_a_car_that_charges_by_itself(make):
     def building(now):
         battery, charger = with_battery(now), with_charger(now)
-        plant = Equipment(battery["plant"].assets | charger["plant"].chargers)
-        return {"plant": plant, "devices": battery["devices"] | charger["devices"]}
+        equipment = Equipment(battery["equipment"].assets | charger["equipment"].chargers)
+        return {"equipment": equipment, "devices": battery["devices"] | charger["devices"]}
 
     rig = make(site=site(fuse_kw=5), prices=hourly({8: 0.1, 11: 3}), building=building, solver=CBC)
     assert kw_at(rig, "b", "08:10", "08:40") == [1, 1]
@@ -110,7 +110,7 @@ def test_a_battery_leaves_room_under_the_fuse_for_a_car_that_charges_by_itself(m
 
 def test_a_wish_smaller_than_a_slot_at_the_least_current_is_met(make):
     def building(now):
-        return with_charger(now) | {"plant": Equipment({"c": Charger(max_kw=4, min_kw=3)})}
+        return with_charger(now) | {"equipment": Equipment({"c": Charger(max_kw=4, min_kw=3)})}
 
     rig = make(prices=hourly({9: 0.1}), building=building, solver=CBC)
     rig.send(Charge(charger="c", departure=at("2026-01-15 13:00"), kwh=0.1))
@@ -121,8 +121,8 @@ def test_a_wish_smaller_than_a_slot_at_the_least_current_is_met(make):
 
 def test_panels_are_held_to_the_export_limit(make):
     def building(now):
-        plant = Equipment({"pv": Panels(max_kw=10, export_limit_kw=3)})
-        return {"plant": plant, "devices": {"pv": SimulatedPv(now, lambda _: 8.0)}}
+        equipment = Equipment({"pv": Panels(max_kw=10, export_limit_kw=3)})
+        return {"equipment": equipment, "devices": {"pv": SimulatedPv(now, lambda _: 8.0)}}
 
     rig = make(building=building, solver=replace(CBC, every_s=5 * MINUTE))
     assert kw_at(rig, "pv", "08:00", "08:05", "08:10", "08:15") == [3] * 4
@@ -133,7 +133,7 @@ def test_the_rolling_stage_uses_the_months_level_freely_and_passes_it_only_for_a
         load_kw = Series.regular(at("2026-01-15"), DAY, [1] * 5 + [5] + [1] * 20)
         parts = with_charger(now)
         return parts | {
-            "plant": replace(parts["plant"], month_ahead=Flexibility(down_kw=0, up_kw=0)),
+            "equipment": replace(parts["equipment"], month_ahead=Flexibility(down_kw=0, up_kw=0)),
             "forecasts": {"load": load_kw},
         }
 
@@ -164,7 +164,7 @@ def test_a_battery_stays_three_forecast_errors_below_the_months_peak(make):
 def test_a_new_battery_is_taken_only_out_of_the_weeks_in_which_it_ran(make):
     def building(now):
         parts = with_battery(now)
-        return parts | {"plant": replace(parts["plant"], month_ahead=Flexibility(down_kw=0, up_kw=0))}
+        return parts | {"equipment": replace(parts["equipment"], month_ahead=Flexibility(down_kw=0, up_kw=0))}
 
     tariff = Tariff(peaks=(PeakCharge(period="month", fee_per_kw=50),))
     known = make(site=site(tariff=tariff), building=building).snapshot.situation
@@ -186,13 +186,13 @@ def test_a_chp_ramps_up_for_the_dear_hour_and_its_heat_goes_into_the_tank(make):
             heat_efficiency=0.6,
             fuel_per_kwh=0.9,
         )
-        plant = Equipment(
+        equipment = Equipment(
             district=District(price_per_kwh=0.5),
             heat_demand=HeatDemand(water_kw=1),
             assets={"chp": chp, "tank": Tank(litres=1000, max_kw=20)},
         )
         tank = SimulatedHeatStore(now, 20, 62, 1.16, 0, lambda _: (20, 1))
-        return {"plant": plant, "devices": {"chp": SimulatedBurner(now, 6), "tank": tank}}
+        return {"equipment": equipment, "devices": {"chp": SimulatedBurner(now, 6), "tank": tank}}
 
     rig = make(prices=hourly({9: 9}), building=building, solver=replace(CBC, every_s=5 * MINUTE))
     rig.run_until("08:40", step_s=20 * MINUTE)

@@ -1,5 +1,6 @@
 """Restarts, crashes and a failing disk: nothing is lost, cut or started twice."""
 
+import random
 import sqlite3
 from contextlib import closing, contextmanager
 
@@ -7,6 +8,7 @@ import pytest
 
 from edge.control.commands import Confirm, Request, Start, Wish
 from edge.domain.errors import Unavailable
+from edge.domain.tariff import Tariff
 from edge.domain.time import HOUR, MINUTE
 from edge.store.store import Store
 from firmware_bridge.gpio import GpioBox
@@ -192,3 +194,17 @@ def test_a_planned_start_waits_while_neither_the_disk_nor_the_journal_can_be_wri
         assert rig.room.relay_history(W) == [False]
     rig.tick()
     assert rig.room.relay_history(W) == [False, True, False]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_restart_with_nothing_changed_moves_no_announced_start(make, seed):
+    draw, washers = random.Random(seed), [f"washer-{number}" for number in range(1, 5)]
+    room = site([*washers, "dryer-1", "dryer-2"], tariff=Tariff(preset="goteborg-max-63a"))
+    rig = make("2026-01-15 17:00", hourly({hour: draw.uniform(0.5, 1.2) for hour in range(72)}), room)
+    for washer in washers:
+        rig.wash_and_dry(rig.now + draw.randint(8, 20) * 3600, washer, "dryer")
+        rig.run_until(rig.now + draw.randint(1, 9) * 300)
+    told = {job.id: (job.machine, job.planned_start) for job in rig.snapshot.jobs}
+    rig.restart(down_s=3)
+    rig.run_until(rig.now + 60)
+    assert {job.id: (job.machine, job.planned_start) for job in rig.snapshot.jobs} == told

@@ -457,3 +457,26 @@ def test_one_wish_gives_at_most_one_pulse_and_its_delivery_is_true(by_button, be
         pair.run(seconds)
     possible = {Delivery.GIVEN: [1], Delivery.REFUSED: [0], Delivery.UNKNOWN: [0, 1]}
     assert pair.starts in ([1] if by_button else possible[pair.delivery] if pair.box is asked else [0, 1])
+
+
+@pytest.mark.parametrize("linked", [True, False])
+def test_a_chattering_button_on_a_box_gives_two_starts_and_a_fault(linked):
+    pair = Pair(**BLIND)
+    if not linked:
+        pair.cut()
+    for _ in range(120):
+        pair.room.press("w")
+        pair.run(5)
+    pair.mend()
+    pair.run(3)
+    assert (pair.starts, "fires again and again" in pair.box.faults()[0]) == (2, True)
+
+
+def test_a_restart_of_the_box_in_a_soak_does_not_cut_a_held_line():
+    pair = Pair("hold-to-end", quiet_seconds=600)
+    pair.box.start("w")
+    pair.run(20)
+    pair.room._machines["w"].paused_at = pair.now
+    pair.boot_box()
+    pair.run(30)
+    assert pair.room.relay_history("w") == [False, True]

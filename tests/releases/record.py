@@ -24,7 +24,7 @@ ROOM = site(("washer-1", "washer-2", "dryer-1", "dryer-2"))
 
 def garage(now):
     (charger := SimulatedCharger(now, 4)).plug_in(30)
-    return {"plant": Equipment({"garage": Charger(max_kw=4)}), "devices": {"garage": charger}}
+    return {"equipment": Equipment({"garage": Charger(max_kw=4)}), "devices": {"garage": charger}}
 
 
 def live_a_morning(rig):

@@ -87,7 +87,7 @@ def test_with_no_file_names_both_files_are_written_to_the_present_folder(rig, mo
 def test_a_wash_on_the_buildings_own_sun_is_not_billed_as_bought(tmp_path):
     def building(now):
         sun = SimulatedPv(now, lambda time: 3.0 if time >= at("2026-01-15 09:00") else 0.0)
-        return {"plant": Equipment({"pv": Panels(max_kw=5)}), "devices": {"pv": sun}}
+        return {"equipment": Equipment({"pv": Panels(max_kw=5)}), "devices": {"pv": sun}}
 
     room = site(tariff=Tariff(export_price=0.1))
     with closing(Rig(tmp_path, prices=hourly({9: 0.5}), site=room, building=building)) as rig:

@@ -27,7 +27,7 @@ def garage(now):
     for charger in devices.values():
         charger.plug_in(50)
     chargers = {"a": Charger(max_kw=4, name="<b>Gate"), "b": Charger(max_kw=4)}
-    return {"plant": Equipment(chargers), "devices": devices}
+    return {"equipment": Equipment(chargers), "devices": devices}
 
 
 @pytest.fixture
@@ -135,13 +135,13 @@ def test_the_api_sets_shows_and_ends_a_charge(open_room):
 
 def test_the_caretaker_sees_the_flows_and_the_defended_peak(open_room, tmp_path):
     def building(now):
-        plant = Equipment(
+        equipment = Equipment(
             {"b": Battery(capacity_kwh=4, max_kw=2), "pv": Panels(max_kw=5)},
             month_ahead=Flexibility(down_kw=0, up_kw=0),
         )
         devices = {"b": SimulatedBattery(now, 4, 1, 2, 1), "pv": SimulatedPv(now, lambda _: 3.0)}
         load_kw = Series.regular(at("2026-01-15"), DAY, [7] * 20)
-        return {"plant": plant, "devices": devices, "forecasts": {"load": load_kw}}
+        return {"equipment": equipment, "devices": devices, "forecasts": {"load": load_kw}}
 
     tariff = Tariff(peaks=(PeakCharge(period="month", fee_per_kw=50),))
     rig, web = open_room(building=building, site=site(tariff=tariff), solver=CBC)

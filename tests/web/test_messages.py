@@ -71,3 +71,25 @@ def test_a_message_is_tried_again_and_a_lost_one_is_logged_without_its_address(o
     eventually(lambda: "HTTP 503" in caplog.text, "the loss to be logged")
     assert (waits, len(server.posts)) == ([5, 30, 120], 4)
     assert "secret" not in "".join(r.message for r in caplog.records if r.name.startswith("edge"))
+
+
+@pytest.mark.parametrize(
+    ("longer_s", "reason", "text"),
+    [(-3000, "stopped-early", "stopped early"), (9000, "running-too-long", "is running too long")],
+)
+def test_a_run_that_goes_wrong_is_told_once_and_never_as_done(open_room, server, longer_s, reason, text):
+    rig, client = open_room()
+    listen(rig, Webhook(f"{server.url}/hook"))
+    rig.send(Request(NOW, "screen", "secret"))
+    rig.room.overrun("washer-1", longer_s)
+    rig.run_until("10:30")
+    assert text.removeprefix("is ") in client.get("/").text.lower()
+    rig.run_until("12:00")
+    rig.press("dryer-1")
+    told = heard(server, 3)
+    assert [(one["event"], one["reason"]) for one in told] == [
+        ("started", None),
+        ("failed", reason),
+        ("started", None),
+    ]
+    assert text in told[1]["text"]

@@ -110,6 +110,7 @@ class LoadHistory:
 
     def _learn(self, now: Instant) -> Arrivals:
         self._learnt = now // _RELEARN_S
+        now = self._learnt * _RELEARN_S  # So that a restart learns the same again, and moves no start.
         try:
             jobs = self._room.store.jobs_since(now - HISTORY_S)
         except StoreError:

@@ -73,10 +73,10 @@ def admit(
     if any(job.id in trial.late for job in jobs):
         ready = spoken(trial.end(jobs[-1].id), now, site.zone)
         raise Refused("It cannot be ready before %(time)s. Choose a later time.", time=ready)
-    let_down, own = _let_down(trial) - _let_down(plan), {job.id for job in jobs}
-    if any(name not in own for _, name in let_down):
+    broken, own = _broken_promises(trial) - _broken_promises(plan), {job.id for job in jobs}
+    if any(name not in own for _, name in broken):
         raise Conflict("That would make a neighbour's laundry late. Choose another machine or a later time.")
-    if let_down:
+    if broken:
         raise Refused("No machine is free soon enough for the next step. Allow a longer gap or a later time.")
     return jobs, trial
 
@@ -108,7 +108,7 @@ def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
     return timed
 
 
-def _let_down(plan: Plan | None) -> set[tuple[str, str]]:
+def _broken_promises(plan: Plan | None) -> set[tuple[str, str]]:
     """The promises that a plan breaks, each as its rule and its job."""
     broken = [one for one in plan.violations if one.rule in ("deadline", "gap")] if plan else []
     return {(one.rule, name) for one in broken for name in one.jobs}

@@ -16,7 +16,7 @@ from edge.domain.time import SLOT, Instant, day_start, spoken
 from edge.planning.layout import NoRoom
 from edge.planning.month_ahead import peaks_to_defend_kw
 from edge.planning.planner import make_plan, trial_problem
-from edge.planning.problem import Placements, Plan, Problem
+from edge.planning.problem import Placement, Placements, Plan, Problem
 from edge.planning.solve import QUICK, Effort
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,7 @@ Planner: TypeAlias = Callable[[Problem, Preferences, Effort, Sequence[Placements
 
 _MONTH_S = 60
 _RECHECK = replace(QUICK, moves_per_job=0)
+_AS_ANNOUNCED = replace(_RECHECK, sweeps=0)
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Scheduler:
         self._interruptible = interruptible
         self.plan: Plan | None = None
         self.trouble: str | None = None
-        self._period = 0
+        self._period: int | None = None
         self._defended: tuple[range, tuple[float, ...]] = range(0), ()
         self._testing = solver.self_test
         self._solving: Future[Plan] | None = None
@@ -64,6 +65,8 @@ class Scheduler:
     def update(self, situation: Situation, new_slot: bool) -> None:
         news = self._room.take_plan_request()
         period = situation.now // self._solver.every_s if self._solver.every_s else 0
+        if self._period is None and self._resume(situation):
+            self._period = period
         wanted, self._period = news or period != self._period, period
         if wanted or (new_slot and self._overtaken(situation.now)):
             self._outdated = True
@@ -92,6 +95,14 @@ class Scheduler:
                 self._room.record(
                     Event(now, "planned", machine, job.id, spoken(start, now, situation.site.zone))
                 )
+
+    def _resume(self, situation: Situation) -> bool:
+        """Takes up the plan from before a restart. Returns whether it still holds, so that no start moves."""
+        planned = self._room.in_state(PLANNED)
+        if not planned or any((job.planned_start or 0) <= situation.now for job in planned):
+            return False
+        self._plan_here(situation, _AS_ANNOUNCED)
+        return bool(self.plan and not self.plan.violations and not self.plan.setpoints)
 
     def _overtaken(self, now: Instant) -> bool:
         """Whether a start was missed or a run goes on too long, so that the plan no longer holds."""
@@ -173,12 +184,22 @@ class Scheduler:
         if solved and not self._outdated and self._room.in_state(PLANNED) == self._asked_about:
             self.adopt(solved, situation)
         else:
-            self._plan_here(situation, _RECHECK, solved)
+            self._plan_here(situation, _RECHECK if solved or trouble else _AS_ANNOUNCED, solved)
+
+
+def _announced(problem: Problem) -> list[Placements]:
+    """The starts that residents have been told, as a plan to begin from."""
+    told = {
+        task.id: Placement(task.machines[0], task.announced, task.shape)
+        for task in problem.tasks
+        if task.announced is not None
+    }
+    return [told] if told else []
 
 
 def _search(jobs: list[Job], situation: Situation, effort: Effort, earlier: list[Plan | None]) -> Plan:
     problem, preferences = situation.problem(jobs, earlier[-1] or earlier[0]), situation.site.preferences
-    hints = carried_over(earlier, problem.grid)
+    hints = carried_over(earlier, problem.grid) or _announced(problem)
     try:
         return make_plan(problem, preferences, effort, hints)
     except NoRoom:  # The opening hours were shortened under a job that was already promised.

@@ -42,7 +42,7 @@ def live():
         devices = {
             name: open_device(name, one, None, "elm", now, now) for name, one in config.devices.items()
         }
-        return {"plant": config.equipment, "devices": devices}
+        return {"equipment": config.equipment, "devices": devices}
 
     with closing(Rig(Path(), prices=hourly({9: 0.1}), solver=CBC, building=building)) as rig:
         shown = []
