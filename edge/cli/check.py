@@ -45,9 +45,9 @@ def _warnings_from_database(config: "Config") -> Iterator[str]:
         with closing(Store(config.site.state_dir / DATABASE, read_only=True)) as store:
             jobs, orders = store.open_jobs(), store.recall("orders") or {}
     except TooNew as error:
-        # The deploy.sh of every release runs this command before it stops the service, and so refuses too.
+        # Every release's deploy.sh runs this check before it stops the service, so a downgrade is refused.
         raise BadInput(str(error)) from None
-    except (StoreError, OSError):  # There is none yet, or it is a matter for `laundry doctor`.
+    except (StoreError, OSError):  # No database yet, or a broken one, which `laundry doctor` reports.
         return
     for machine in sorted({job.machine for job in jobs} - config.machines.keys()):
         listed = ", ".join(f"job {job.id} is {job.state}" for job in jobs if job.machine == machine)
@@ -63,7 +63,7 @@ def _warnings_from_database(config: "Config") -> Iterator[str]:
 
 
 def _summary(config: "Config") -> Iterator[tuple[str, str]]:
-    """Holds no password or token, since it is printed to logs."""
+    """The settings as (subject, text) lines. They hold no password or token, since they end up in logs."""
     site, tariff, web = config.site, config.tariff, config.web
     fuse = f"a fuse of {site.fuse_kw:g} kW" if site.fuse_kw else "no fuse limit"
     yield "Site", f"{config.room.name} ({site.id}), {site.timezone}, {site.currency}, {fuse}"

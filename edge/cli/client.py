@@ -1,4 +1,4 @@
-"""Asks the service that runs on this computer."""
+"""HTTP client for the API of the service that runs on this computer."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import httpx
 
 from edge.domain.errors import BadInput, Refused
 
-# Longer than the service waits for its own loop, so its reason is heard.
+# Longer than the service's own timeout for a command, so that its error message reaches the user.
 _PATIENCE_S = 15
 _HEADERS = {"User-Agent": "laundry-cli"}
 
@@ -15,7 +15,7 @@ def ask(port: int, path: str, method: str = "GET", body: object = None) -> dict[
     """The JSON at that path of the API."""
     address = f"http://127.0.0.1:{port}"
     try:
-        # No proxy can reach this computer's loopback, which has no TLS to set up.
+        # The address is loopback over plain HTTP, so proxies and TLS set-up are skipped.
         reply = httpx.request(
             method,
             address + path,

@@ -60,7 +60,7 @@ def evaluate(file: Path | None, config: Path | None, timezone: str | None, as_js
 
 
 def _from_file(file: Path, zone: ZoneInfo) -> "list[Hours]":
-    """A file's temperature was measured, so nobody knew it a day ahead. It is left out."""
+    """Reads the hours to forecast. Measured temperature is left out, since nobody knew it a day ahead."""
     from edge.feeds.building import read_building
     from edge.forecast.hours import Hours, Quantity
 

@@ -34,7 +34,7 @@ def init(config: Path | None) -> None:
 
 
 def _create(path: Path, text: str) -> None:
-    """Closed to others, since it may hold a password. The folder's group, the service's, may read it."""
+    """Creates the file. It may hold a password, so only its owner and the service's group may read it."""
     with open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o640)) as file:
         if os.geteuid() == 0:
             os.fchown(file.fileno(), -1, path.parent.stat().st_gid)

@@ -50,7 +50,7 @@ class PageFile(click.Path):
 
 
 class Number(click.FloatRange):
-    """A range that also keeps out `nan`."""
+    """A number within a range. Unlike click's own range, it also rejects `nan`."""
 
     name = "number"
 
@@ -146,5 +146,5 @@ def print_json(data: object) -> None:
 
 
 def printable(text: str) -> str:
-    """Users' text cannot steer the terminal."""
+    """Makes users' text safe to print, so that its control characters cannot affect the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", text)

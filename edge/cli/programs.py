@@ -63,7 +63,7 @@ def _find_cycles(trace: Path, zone: ZoneInfo | None, hints: "Hints") -> list["Cy
 
 
 def _profile(cycle: "Cycle") -> list[float]:
-    """Mean kW in each step. A last, part-filled step is taken whole, and the energy stays true."""
+    """Mean kW in each step. A partial last step is averaged over a whole step, which keeps the energy."""
     kw_minutes = [*cycle.kw[:-1], max(0.0, cycle.kwh * 60 - sum(cycle.kw[:-1]))]
     return [
         round(sum(kw_minutes[first : first + _STEP_MINUTES]) / _STEP_MINUTES, 3)

@@ -1,4 +1,4 @@
-"""The options that settle what a user's table leaves open."""
+"""Options for what a user's table may not state itself, such as its time zone and date order."""
 
 import functools
 from collections.abc import Callable

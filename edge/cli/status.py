@@ -27,7 +27,7 @@ def status(as_json: bool, port: int) -> None:
 def present_state(port: int) -> Json:
     from edge.cli.client import ask
 
-    # A stalled loop still has a last state, which must not pass for the present one.
+    # A stalled loop still serves its last state. The health check keeps that from being shown as current.
     ask(port, "/healthz")
     return ask(port, "/api/v1/state")
 

@@ -1,4 +1,7 @@
-"""Tries each wire with a person. A step opens its own wire alone, so one that is skipped is not touched."""
+"""The interactive test of `laundry wiring --test`.
+
+Each step opens one wire, so a skipped wire is never touched.
+"""
 
 import signal
 import time
@@ -36,7 +39,9 @@ def walk(wirings: Mapping[str, Wiring]) -> dict[str, Outcome]:
 
 @contextmanager
 def _hang_up_as_interrupt() -> Iterator[None]:
-    """A Pi keeps a line driven when its process dies, so a lost SSH session must unwind as Ctrl-C does."""
+    """Treats a lost SSH session as Ctrl-C, so that outputs are switched off: a Pi keeps a pin driven after
+    its process dies.
+    """
     before = {one: signal.signal(one, signal.default_int_handler) for one in (signal.SIGHUP, signal.SIGTERM)}
     try:
         yield

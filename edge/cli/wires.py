@@ -1,4 +1,4 @@
-"""For the commands that reach pins and boards themselves, not through the service."""
+"""Helpers for the commands that use pins and relay boards directly, not through the service."""
 
 import logging
 import os
@@ -31,5 +31,5 @@ def prepare_devices() -> None:
     """Call it once the site's file is read, since it may change the working directory."""
     # The command reports each fault itself, so the log would say it twice.
     logging.getLogger("firmware_bridge").addHandler(logging.NullHandler())
-    if not os.access(".", os.W_OK):  # lgpio makes its pipe there.
+    if not os.access(".", os.W_OK):  # lgpio creates a pipe in the working directory.
         os.chdir(click.get_current_context().with_resource(tempfile.TemporaryDirectory()))

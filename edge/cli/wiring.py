@@ -42,7 +42,7 @@ def _test(wirings: Mapping[str, "Wiring"], state_dir: Path | None) -> None:
     from edge.store.folder import locked
 
     with ExitStack() as stack:
-        if state_dir is None:  # A remote box has no lock file, and nothing else keeps two users off a board.
+        if state_dir is None:  # A remote box has no lock file to show that its boards are in use.
             click.confirm("Is `laundry box` stopped on this box?", abort=True)
         else:
             try:

@@ -1,1 +1,1 @@
-"""The loop, and a job's life."""
+"""The control loop, and the life cycle of a job."""

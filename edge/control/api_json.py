@@ -1,4 +1,4 @@
-"""What other programs send and are sent, the same over HTTP and MQTT."""
+"""The JSON that other programs send and receive, which is the same over HTTP and MQTT."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -48,7 +48,7 @@ def read_order(body: Any) -> Limit | Incentive:
 
 @dataclass(frozen=True)
 class Quote:
-    """A kWh bought just now, with fees, tax and incentives."""
+    """The figures for one kWh bought now. Its price includes fees, tax and incentives."""
 
     price: float
     estimated: bool

@@ -1,4 +1,4 @@
-"""Where slow work is done, so that it never delays a button."""
+"""Executors that run slow work outside the control loop, so that it never delays a button."""
 
 import threading
 from collections.abc import Callable
@@ -13,14 +13,14 @@ class Executor(Protocol):
 
 
 def at_once(work: Callable[[], T]) -> Future[T]:
-    """For a simulated clock, which stands still meanwhile."""
+    """Runs the work in the calling thread. For a simulated clock, which stands still while the work runs."""
     future: Future[T] = Future()
     _settle(future, work)
     return future
 
 
 def in_thread(work: Callable[[], T]) -> Future[T]:
-    # A daemon, unlike an executor's threads, so that a silent server cannot hold up a shutdown.
+    # A daemon thread, unlike ThreadPoolExecutor's, so that a hung request cannot delay a shutdown.
     future: Future[T] = Future()
     threading.Thread(target=_settle, args=(future, work), daemon=True).start()
     return future

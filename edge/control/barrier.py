@@ -1,4 +1,4 @@
-"""Keeps a fault in one part of the loop from the others, and above all from the buttons."""
+"""Keeps an exception in one part of the loop from stopping the other parts, above all the buttons."""
 
 import logging
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ class FaultBarrier:
 
     @contextmanager
     def __call__(self, part: str) -> Iterator[None]:
-        """An exception ends the block, and is a fault of `part` until a block of that name works again."""
+        """Catches an exception, and reports it as a fault of `part` until that part next succeeds."""
         try:
             yield
         except Exception as error:

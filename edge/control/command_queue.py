@@ -1,4 +1,4 @@
-"""The loop's one door for other threads: commands go in, and snapshots come out."""
+"""How other threads talk to the loop: they queue commands, and read the latest snapshot."""
 
 import queue
 import threading

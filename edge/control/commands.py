@@ -25,7 +25,10 @@ class Next(Model):
 
 
 class Wish(Model):
-    """The deadline is for the end of the last step. With none, the first step starts at once."""
+    """What a resident wants run, and by when.
+
+    `deadline` is for the end of the last step. With no deadline, the first step starts at once.
+    """
 
     machine: Name
     program: Name
@@ -39,7 +42,10 @@ class Wish(Model):
 
 @dataclass(frozen=True)
 class Request:
-    """A resident has loaded a machine. The reply is the first job, also when `request_id` comes again."""
+    """Creates the jobs for a machine that a resident has loaded.
+
+    The reply is the first job. A repeated `request_id` gets the same job again.
+    """
 
     wish: Wish
     origin: str
@@ -49,7 +55,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Book:
-    """A flat takes a washer from `start` on. The reply is the wash."""
+    """Books a washer for a flat, from `start` on. The reply is the washing job."""
 
     owner: str
     start: Instant
@@ -67,7 +73,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Reserved jobs from a list, taken as they are: one that cannot be on time is late, not refused."""
+    """Adds reserved jobs from a list. A job that cannot meet its deadline runs late, and is not refused."""
 
     jobs: tuple[Job, ...]
 
@@ -104,7 +110,7 @@ class Impose:
 
 @dataclass(frozen=True)
 class Lift:
-    """Removes the limit or incentive of that id, or else all. Those of the site's file stay."""
+    """Removes the limit or incentive with that id, or all with no id. Those in the site's file stay."""
 
     order: str | None = None
 
@@ -117,7 +123,7 @@ class MarkOutOfOrder:
 
 @dataclass(frozen=True)
 class SetFlats:
-    """Gives each flat that secret, or with None takes the flat off the list."""
+    """Sets the secret in each flat's private link. A secret of None removes the flat."""
 
     secrets: Mapping[str, str | None]
 
@@ -140,7 +146,7 @@ class ChargeNow:
 
 
 class Aim(Model):
-    """Stands in place of the objective in the site's file. With no weight, the file's holds."""
+    """Overrides the objective in the site's file. With no `co2_weight`, the file's weight applies."""
 
     objective: Objective
     co2_weight: float | None = Field(default=None, ge=0, le=1)

@@ -42,7 +42,7 @@ log = logging.getLogger(__name__)
 
 _NOTHING = Series.of()
 _REPAIR_TOLD_S = 7 * DAY
-# A person at the machine is served also while only the journal can be written.
+# Commands from a person at the machine. They are accepted even when only the journal can be written.
 _AT_THE_MACHINE = (Start, Confirm, Load, Cancel)
 
 
@@ -95,12 +95,12 @@ class Controller:
     def tick(self) -> None:
         self._interruptible.interruptions = 0
         while True:
-            with suppress(Interrupted):  # A button was pressed while it planned, so it begins again.
+            with suppress(Interrupted):  # A button press interrupted the planning, so the tick restarts.
                 return self._tick()
 
     def _tick(self) -> None:
         now = self._read_clock()
-        # People first, and whether or not it can be put on record: the button always works.
+        # Buttons are served first, even if nothing can be saved, so that they always work.
         self._machines.read(now)
         self._room.save()
         self._machines.act(now)
@@ -229,14 +229,14 @@ class Controller:
             return
         with self.barrier("the load's history"):
             self._load_history.close_slots(now, drawn_kw)
-            # What the meter shows now may be a reason for a start that is due to wait.
+            # Plan again before a start that is due: the meter's latest reading may be a reason to delay it.
             if self._meter.now_kw() is not None and self._timetable.due(now + SLOT - 1):
                 self._room.request_plan()
         self._room.forget_old(now)
         self._room.note_tick(now)
 
     def _reload_if_changed(self, now: Instant) -> None:
-        """At start-up, and when a command such as `laundry prices import` has written to the database."""
+        """Reloads feeds and load history at start-up, and after another process wrote to the database."""
         if (commits := self._room.store.outside_commits()) != self._outside_commits:
             for cache in self._feed_caches.values():
                 cache.reload(now)
@@ -263,7 +263,7 @@ class Controller:
             self._commands.popleft()
 
     def _start_due(self, now: Instant) -> None:
-        """No relay moves for a planned start that is not on record."""
+        """Starts the jobs that are due. No relay moves for a planned start until that start is saved."""
         for job in self._timetable.to_start(now, self.scheduler.plan):
             try:
                 with self._room.all_or_nothing(needs_disk=False):
@@ -297,6 +297,6 @@ class Controller:
 
 
 def _for_reports(site: Site) -> dict[str, object]:
-    """So that a copy of the database is all that a report needs."""
+    """The site's settings to store, so that a report can be made from a copy of the database alone."""
     names = {"id": site.id, "name": site.name, "timezone": site.zone.key, "currency": site.currency}
     return names | {"tariff": site.tariff.model_dump(mode="json"), "simulated": site.simulated}

@@ -1,4 +1,4 @@
-"""What the loop is wired to."""
+"""The clock, hardware and services that the control loop is given."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ class Dependencies:
     link: Link | None = None
     equipment: Equipment = field(default_factory=Equipment)
     devices: Mapping[str, Device] = field(default_factory=dict)
-    forecasts: Mapping[str, Series] = field(default_factory=dict)  # Given ones, in place of those it makes.
+    forecasts: Mapping[str, Series] = field(default_factory=dict)  # These override the loop's own forecasts.
     makes_forecasts: bool = False
     quick_plans: Executor = at_once  # Executor for the quick plans that block the loop.
     journal: Journal | None = None  # Without one, planned starts wait while the disk takes no writes.

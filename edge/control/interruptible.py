@@ -8,12 +8,12 @@ from edge.control.command_queue import CommandQueue
 
 T = TypeVar("T")
 
-# So that a button which never rests cannot keep the loop from planning.
+# Limits the interruptions in one tick, so that a chattering button cannot prevent all planning.
 _MOST_IN_A_TICK = 3
 
 
 class Interrupted(BaseException):
-    """Not an `Exception`, so that it passes the handlers that keep faults from the loop."""
+    """A button was pressed during planning. Not an `Exception`, so that no fault barrier catches it."""
 
 
 class InterruptibleExecutor:
@@ -24,7 +24,7 @@ class InterruptibleExecutor:
         self.interruptions = 0
 
     def __call__(self, work: Callable[[], T], /) -> T:
-        """`work` must change nothing, since it may be left to end unheeded."""
+        """Runs `work` and waits. It must have no side effects: if interrupted, it runs on and is ignored."""
         future = self._executor(work)
         if not future.done():
             future.add_done_callback(lambda _: self._command_queue.wake())
@@ -33,5 +33,5 @@ class InterruptibleExecutor:
                     self.interruptions += 1
                     raise Interrupted
                 self._command_queue.wait(1)
-            self._command_queue.wake()  # Others may have rung meanwhile.
+            self._command_queue.wake()  # The waits above may have consumed another thread's wake-up.
         return future.result()

@@ -142,7 +142,7 @@ class Snapshot:
         )
 
     def _bad_runs(self) -> Iterator[Notice]:
-        """For a day, or until a person dismisses the job."""
+        """Notices of runs that went wrong. Each is shown for a day, or until a person dismisses the job."""
         for job in self.jobs:
             is_dismissed = job.state is State.CANCELLED and job.reason is not Reason.MACHINE_GONE
             if job.reason in _BAD_RUNS and not is_dismissed:

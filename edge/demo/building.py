@@ -46,7 +46,7 @@ _YEAR_S = 365.25 * DAY
 
 
 def as_building(site: Site) -> Site:
-    """With a dishwasher, and a monthly peak charge for the month-ahead stage to plan for."""
+    """The site with a dishwasher added, and a monthly peak charge for the month-ahead stage to plan for."""
     peaks = [charge for charge in site.tariff.peaks if charge.period == "month"] or [
         PeakCharge(period="month", fee_per_kw=4.5 * _PER_EURO.get(site.currency, 1))
     ]
@@ -60,7 +60,7 @@ def as_building(site: Site) -> Site:
 
 
 class SimulatedBuilding(Meter):
-    """It is its own meter: the generated load, and all that is simulated."""
+    """The simulated devices, and also their meter, which reads a generated base load plus all of them."""
 
     def __init__(self, site: Site, store: Store, clock: Clock, with_drivers: bool) -> None:
         self._site, self._clock, self._with_drivers, now = site, clock, with_drivers, clock.now
@@ -136,7 +136,7 @@ class SimulatedBuilding(Meter):
 
 
 def _last_week(now: Instant, zone: ZoneInfo) -> Changes:
-    """With nothing steered, so that the forecasts and the month-ahead stage have something to go on."""
+    """A week of history with no control, as input for the forecasts and the month-ahead stage."""
     times = np.arange(now // SLOT * SLOT - 7 * DAY, now // SLOT * SLOT, SLOT)
     other_kw, pump_kw = _base_kw(times, zone), _pump_kw(times, zone)
     car_kw = np.where(np.abs(_hours(times, zone) - 18.5) < 1, _CHARGER.max_kw, 0.0)
@@ -164,7 +164,7 @@ def _summer(times: Ints) -> Floats:
 
 
 def _wobble(times: Ints, period_s: float) -> Floats:
-    """Between -1 and 1, and never quite the same again."""
+    """Smooth variation between -1 and 1 that never repeats exactly."""
     return np.asarray((np.sin(2 * np.pi * times / period_s) + np.sin(2 * np.e * times / period_s)) / 2)
 
 
@@ -185,7 +185,7 @@ def _outdoor_c(times: Ints, zone: ZoneInfo) -> Floats:
 
 
 def _pump_kw(times: Ints, zone: ZoneInfo) -> Floats:
-    """Left to itself, it gives all the heat that it can."""
+    """The heat pump's power when it is not controlled: it meets as much of the heat demand as it can."""
     outdoor_c, nothing = _outdoor_c(times, zone), np.zeros(len(times))
     space_kw = _HEAT.space_kw_per_degree * np.maximum(_HEAT.balance_c - outdoor_c, 0)
     grid = Grid(int(times[0]), len(times))

@@ -1,4 +1,4 @@
-"""The broker, and the devices of a service that is stopped. They are listened to, and never switched."""
+"""Checks the broker and the devices while the service is stopped. It only listens, and switches nothing."""
 
 import time
 from collections.abc import Iterator
@@ -16,7 +16,10 @@ CHECK_BROKER = "Check that the broker runs, and [mqtt] in the site's file."
 
 
 def connect(settings: Broker) -> Link:
-    """With no presence topic, so that nobody takes it for the service. Raises BoxError."""
+    """Connects with no presence topic, so that the doctor is not mistaken for the service.
+
+    Raises BoxError.
+    """
     link = Link(settings)
     unanswered = link.fault
     link.open()
@@ -59,7 +62,7 @@ def meter(settings: MeterSettings, mqtt: Broker | None) -> Iterator[Finding]:
     if link:
         link.close()
     if not readings:
-        # A topic may be published only once a minute.
+        # Only a warning over MQTT, where a working meter may publish as seldom as once a minute.
         level: Level = "warning" if link and not source.fault else "failed"
         yield Finding("meter", level, source.fault or f"No reading came in {READING_S:g} s.", CHECK_METER)
     elif abs(kw := readings[-1][1]) > settings.max_kw:

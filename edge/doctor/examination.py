@@ -46,7 +46,8 @@ def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[floa
     checks = list(_checks_that_disturb_nothing(config, clock))
     with ExitStack() as stack:
         try:
-            # Held to the end, so that no service starts and finds its serial port taken.
+            # The lock is held throughout, so that the service cannot start while a check uses its serial
+            # port.
             if config.site.state_dir.is_dir():
                 stack.enter_context(locked(config.site.state_dir))
         except (BadInput, OSError):

@@ -1,4 +1,4 @@
-"""The one bill, used by the planner, the screen and the reports."""
+"""The calculation of the bill, shared by the planner, the screen and the reports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,9 +33,9 @@ class Bill:
 
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """A tariff and its prices laid on a grid.
+    """A tariff's prices and peak charges for each slot of a grid.
 
-    Arrays by slot have one more place than the grid, which stands for all later time and costs nothing.
+    Each per-slot array has one extra element at its end, which stands for all later time and costs nothing.
     """
 
     grid: Grid
@@ -89,18 +89,21 @@ class Rates:
         )
 
     def billed(self, slots: Ints) -> Ints:
-        """The slots as places in this class's arrays."""
+        """The slots as indices into the per-slot arrays.
+
+        Slots past the grid map to the extra last element.
+        """
         return np.minimum(slots, self.grid.slots)
 
     def energy_added(self, net_kw: Floats, slots: Ints, kw: Floats) -> tuple[Floats, Floats]:
-        """What that power adds in energy cost and in kg of CO2, for each line of slots."""
+        """The energy cost and kg of CO2 that `kw` adds. Each row of `slots` is one candidate placement."""
         bought_kw, at = bought_more_kw(net_kw[slots], kw), self.billed(slots)
         cost = bought_kw * self.buy_per_kwh[at] + (kw - bought_kw) * self.sell_per_kwh[at]
         hours = self.grid.slot_hours
         return hours * cost.sum(axis=1), hours * (bought_kw * self.kg_per_kwh[at]).sum(axis=1)
 
     def peak_cost_with(self, net_kw: Floats, slots: Ints, kw: Floats) -> Floats:
-        """All peak charges with that power added, for each line of slots."""
+        """The total of the peak charges with `kw` added, for each candidate placement (a row of `slots`)."""
         total = np.zeros(len(slots))
         for meter in self.meters:
             means_kw = np.tile(meter.means_kw(np.maximum(net_kw[: self.grid.slots], 0)), (len(slots), 1))

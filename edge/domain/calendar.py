@@ -96,12 +96,12 @@ def holidays_of(country: str, year: int) -> tuple[int, ...]:
         raise ValueError(f"{country!r:.40} is not a country code like SE or NO") from None
     categories = [name for name in ("public", "de_facto") if name in supported]
     days = holidays.country_holidays(country, years=year, categories=categories, language="en_US")
-    # Swedish law calls each Sunday a holiday; `weekdays` is the way to speak of those.
+    # Swedish law makes every Sunday a holiday. They are left out here, since `weekdays` covers them.
     return tuple((day - EPOCH).days for day, name in days.items() if name != "Sunday")
 
 
 def _utc_offsets_s(times: Ints, zone: ZoneInfo) -> Ints:
-    """Asks the zone twice a day, and for each time only on a day when the clocks change."""
+    """The UTC offset at each time. For speed it is looked up twice a day, except when the clocks change."""
 
     def offset_s(instant: int) -> int:
         return int((local(instant, zone).utcoffset() or timedelta()).total_seconds())

@@ -42,7 +42,7 @@ class Reason(StrEnum):
     """Why a job is in its state, where the state alone does not say."""
 
     PRESS_START = "press-start"  # The machine cannot be started from outside.
-    UNSURE = "unsure"  # The service stopped in mid-start, and the machine has no signal to ask.
+    UNSURE = "unsure"  # The service stopped during a start, and no signal shows whether it ran.
     UNCONFIRMED = "unconfirmed"
     NEVER_STARTED = "never-started"
     NEVER_LOADED = "never-loaded"
@@ -58,11 +58,12 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True)
 class Job:
-    """`profile` is the program as it stood when the job was made, so a later edit changes no history.
+    """One run of one machine.
 
+    `profile` is a copy of the program from when the job was made, so a later edit changes no history.
     `choices` are the machines that a reserved job may still be moved to.
     `owner` is the secret in the private link of whoever made it.
-    `margin_s` is planned before the deadline, in case this step or those before it run long.
+    `margin_s` is time kept free before the deadline, in case this step or those before it run long.
     """
 
     id: str
@@ -108,11 +109,14 @@ class Job:
 
     @property
     def holds_slot(self) -> bool:
-        """A booking that awaits its resident. Its machine is theirs from `earliest` until `deadline`."""
+        """Whether this is a booking that is not loaded yet.
+
+        It holds its machine from `earliest` to `deadline`.
+        """
         return self.origin == BOOKING and self.state is State.RESERVED and not self.after
 
     def may_load(self, now: Instant) -> bool:
-        """Whoever has booked may come a little early."""
+        """Whether the drum may be loaded now. A resident who has booked may come a little early."""
         return now >= self.earliest - (15 * MINUTE if self.holds_slot else 0)
 
     @property
@@ -121,7 +125,7 @@ class Job:
         return self.finished_at or (None if start is None else start + self.profile.duration_s)
 
     def load(self, now: Instant) -> Series:
-        """What a started job draws, by its profile: cut if it ended early, drawn out if it runs long."""
+        """A started job's power over time: its profile, cut if it ended early or extended if it runs long."""
         if self.started_at is None:
             return Series.of()
         load = self.profile.load(self.started_at)

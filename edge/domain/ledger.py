@@ -1,4 +1,4 @@
-"""What one finished job used, beside the same run started at once."""
+"""What one finished job used, compared with the same run started at once."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from edge.domain.time import Instant
 
 @dataclass(frozen=True)
 class Entry:
-    """Costs are for energy alone: a peak belongs to the month, not to any one job."""
+    """A finished job's figures. Costs cover energy only, since a peak charge belongs to the whole month."""
 
     job: str
     energy_kwh: float

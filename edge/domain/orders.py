@@ -1,4 +1,4 @@
-"""What people have ordered while the service runs, on top of the site's file. Kept over a restart."""
+"""Settings that people change while the service runs. They add to the site's file and survive a restart."""
 
 import hashlib
 from collections.abc import Callable
@@ -17,12 +17,12 @@ _FURTHEST_DAYS = 366
 
 
 def order_id(order: Span) -> str:
-    """Made from what it says, so one from the site's file has a lasting id too."""
+    """The id of a limit or incentive: a hash of its content, so that those in the site's file have one too."""
     return hashlib.sha256(order.model_dump_json().encode()).hexdigest()[:8]
 
 
 class Charging(Model):
-    """A car's stay. It is to get `kwh`, and can take `room_kwh`. Times are instants."""
+    """One car's stay at a charger. It should get `kwh`, and its battery has space for `room_kwh`."""
 
     arrival: int
     departure: int
@@ -33,7 +33,10 @@ class Charging(Model):
 
 
 class Orders(Model):
-    """`origins` says who gave each limit and incentive, by its id. `flats` has each flat's secret."""
+    """The run-time settings.
+
+    `origins` says who set each limit and incentive, by its id. `flats` maps each flat to its link's secret.
+    """
 
     limits: tuple[Limit, ...] = ()
     incentives: tuple[Incentive, ...] = ()
@@ -58,7 +61,7 @@ class Orders(Model):
         )
 
     def adding(self, order: Limit | Incentive, origin: str, now: Instant) -> "Orders":
-        """The same order twice counts once."""
+        """A copy with that limit or incentive added, if it is acceptable. Adding one twice has no effect."""
         if order.end <= now:
             raise Refused("That time has passed. Give an end that is still to come.")
         if order.end > now + _FURTHEST_DAYS * DAY:

@@ -14,7 +14,10 @@ from edge.domain.time import HOUR, MINUTE, Floats, Grid, Ints
 
 @dataclass(frozen=True)
 class Day:
-    """A day that the plan can still affect: its rows, and its peak before them."""
+    """A day that the plan can still affect.
+
+    `rows` are its coming intervals, and `floor_kw` its peak so far.
+    """
 
     rows: slice
     floor_kw: float
@@ -31,9 +34,10 @@ class Period:
 
 @dataclass(frozen=True, eq=False)
 class PeakMeter:
-    """A row is one of the charge's intervals that counts and that the grid touches.
+    """Computes one peak charge for the power on a grid of slots.
 
-    Arrays by slot have one more place than the grid, which stands for all later time and counts nothing.
+    A row is one of the charge's intervals, such as an hour, that is billed and overlaps the grid. Each
+    per-slot array has one extra element at its end, which stands for all later time and counts nothing.
     """
 
     charge: PeakCharge
@@ -77,7 +81,7 @@ class PeakMeter:
         return self.metered_kw + added[:rows]
 
     def spread(self, slots: Ints, kw: Floats) -> tuple[slice, Floats]:
-        """For each line of slots, what that power in them adds to the rows' means; and which rows."""
+        """The rows affected, and what `kw` adds to their mean power for each candidate placement in `slots`."""
         share, row = self.share_of_slot[slots], self.row_of_slot[slots]
         touched = row[share > 0]
         if not len(touched):
@@ -88,7 +92,7 @@ class PeakMeter:
         return slice(first, first + count), added.astype(float).reshape(len(slots), count)
 
     def peak_kw(self, period: Period, means_kw: Floats) -> Floats:
-        """The period's billed peak, for each line of means."""
+        """The period's billed peak, for each candidate's interval means in `means_kw`."""
         days = np.empty((*means_kw.shape[:-1], len(period.days) + len(period.past_kw)))
         days[..., len(period.days) :] = period.past_kw
         for index, day in enumerate(period.days):

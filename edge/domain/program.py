@@ -31,7 +31,7 @@ class Phase(Model):
 
     @property
     def steady(self) -> bool:
-        """With no upper bound to vary within, the power is the same all through."""
+        """Whether the phase draws constant power, as it does when it has no upper bound to vary within."""
         return self.max_kw is None
 
     def lengths(self, slot_s: int) -> list[int]:
@@ -102,7 +102,7 @@ class Program(Model):
         return Series(ends - seconds.astype(np.int64), ends, kw)
 
     def profile(self, slot_s: int = SLOT) -> Floats:
-        """Mean kW in each slot. A last, part-filled slot is taken whole, and the energy stays true."""
+        """Mean kW in each slot. A partial last slot is averaged over a whole slot, which keeps the energy."""
         return mean_kw(self.load(0), Grid(0, math.ceil(self.duration_s / slot_s), slot_s))
 
     @model_validator(mode="after")

@@ -74,7 +74,7 @@ class Series:
         return np.asarray((self.at(other.starts) != other.values) | (self.at(other.ends - 1) != other.values))
 
     def updated(self, newer: "Series") -> "Series":
-        """Both series as one. A point that the newer one touches gives way to it."""
+        """This series merged with a newer one. Where points overlap, the newer series wins."""
         keep = ~newer.touches(self)
         starts = np.concatenate((self.starts[keep], newer.starts))
         order = np.argsort(starts)

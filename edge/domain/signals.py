@@ -1,4 +1,4 @@
-"""What the controller is told from outside, over time."""
+"""The time series that come from outside, such as prices, CO2 and weather."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias

@@ -68,8 +68,8 @@ class Site:
     language: str = "en"
     out_of_order: tuple[str, ...] = ()
     ripple_kw: float | None = None
-    margins_s: dict[str, int] = field(default_factory=dict)  # How much longer each program may take.
-    slots: Grid = field(default=Grid(0, 0))  # Where slots begin and how long they are; only a replay differs.
+    margins_s: dict[str, int] = field(default_factory=dict)  # Learnt overrun of each program.
+    slots: Grid = field(default=Grid(0, 0))  # The planner's slot boundaries. Only a replay sets them.
 
     def machine_name(self, machine: str) -> str:
         known = self.machines.get(machine)

@@ -1,4 +1,7 @@
-"""What the grid company and the supplier charge, and what they ask. `bill.py` does the sums."""
+"""The fees, peak charges, power limits and incentives of the grid company and supplier.
+
+See `bill.py` for the calculation.
+"""
 
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -48,7 +51,10 @@ class PeakCharge(When):
         return np.array([0.0, *(step.fee for step in self.steps)])[reached]
 
     def slope(self, peak_kw: float) -> float:
-        """What one more kW costs near that peak; for steps, spread over the way to the next one."""
+        """The cost of one more kW near that peak.
+
+        A stepped fee's next rise is spread over the kW up to it.
+        """
         if self.steps is None:
             return self.fee_per_kw or 0.0
         steps = [Step(from_kw=0, fee=0), *self.steps]
@@ -100,7 +106,7 @@ class Tariff(Model):
     def _holidays_are_known(self) -> Self:
         rules = [*self.energy_bands, *self.peaks, *(peak.reduced for peak in self.peaks if peak.reduced)]
         if self.holidays is not None:
-            # A preset's country is known to be right, and the calendars take memory.
+            # A preset's country needs no check, which saves the memory of loading the holiday calendars.
             if not (self.preset and PRESETS[self.preset].settings.get("holidays") == self.holidays):
                 holidays_of(self.holidays, 2026)
         elif any(rule.except_holidays for rule in rules):
@@ -120,7 +126,7 @@ class Span(Model):
 
 
 class Limit(Span):
-    """A cap on the meter's power. A fuse comes before the deadlines, and a request after them."""
+    """A cap on the meter's power. A `fuse` holds even if jobs end late; a `request` yields to deadlines."""
 
     kw: Kw
     kind: Literal["fuse", "request"] | None = None

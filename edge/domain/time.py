@@ -115,7 +115,7 @@ class Clock(Protocol):
         """Changes when `monotonic` begins anew."""
 
     def synchronized(self) -> bool:
-        """Whether something vouches for `now`, such as NTP."""
+        """Whether a time source, such as NTP, confirms `now`."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""The room on a broker: commands come in, and retained topics follow the snapshot."""
+"""Connects the loop to an MQTT broker: receives commands, and publishes the snapshot as retained topics."""
 
 import json
 from collections import deque
@@ -12,7 +12,10 @@ from firmware_bridge.broker import Link, Message
 
 
 class Gateway:
-    """Made after the first tick. The link may be connected by then, or not."""
+    """Create it after the loop's first tick, since it needs a snapshot.
+
+    The link need not be connected yet.
+    """
 
     def __init__(self, link: Link, command_queue: CommandQueue, home_assistant: bool) -> None:
         site = command_queue.snapshot.site
@@ -46,6 +49,6 @@ class Gateway:
         self._command_queue.wake()
 
     def _heard_own(self, message: Message) -> None:
-        """What an earlier run left on the broker may be of a machine that is gone."""
+        """Notes a retained topic of ours, so that `update` can clear it if its machine no longer exists."""
         if message.retained:
             self._found.append(message.topic)

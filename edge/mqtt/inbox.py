@@ -1,4 +1,7 @@
-"""Commands from the broker. Each is answered on `reply`, and none makes the link's thread wait."""
+"""Handles commands from the broker.
+
+Each is answered on the `reply` topic, without blocking the MQTT thread.
+"""
 
 import json
 import threading

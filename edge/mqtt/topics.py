@@ -22,7 +22,7 @@ class Topics:
         return {f"{self._root}/{topic}": body for topic, body in bodies.items()}
 
     def _reckon(self, snapshot: Snapshot) -> None:
-        """These take too long to work out at each tick."""
+        """Recomputes the plan's cost, the limits and the price only when their inputs change, as it is slow."""
         situation = snapshot.situation
         basis = snapshot.now // SLOT, snapshot.plan, snapshot.orders, situation.prices, situation.co2
         if basis != self._basis:
@@ -31,7 +31,10 @@ class Topics:
 
 
 def _added_by(plan: Plan | None, situation: Situation) -> dict[str, float]:
-    """What the plan's runs add to the bill, by the true rates; its own bill is by those for planning."""
+    """What the planned runs add to the real bill.
+
+    `plan.bill` differs: it uses rates adjusted for planning.
+    """
     keys = ("cost", "energy_cost", "peak_cost", "energy_kwh", "emission_kg")
     if plan is None:
         return dict.fromkeys(keys, 0.0)

@@ -109,7 +109,7 @@ def read_month(store: Store, first_day: date) -> Month:
     other_kw = mean_kw(bought_kw, grid) - problem.net_kw(ran)[: grid.slots]
     problem = replace(problem, fixed_kw=np.maximum(other_kw, 0))
     flows_kw = {name: mean_kw(kw, grid) for name, kw in store.flows_kw(start, end).items()}
-    if has_devices := bool(flows_kw):  # What was sold is not in the stored load, but follows from its parts.
+    if has_devices := bool(flows_kw):  # The stored load omits exports, so derive them from the flows.
         parts_kw = np.minimum(mean_kw(measured_kw, grid) + sum(flows_kw.values()), other_kw)
         fixed_kw = np.where(mean_kw(bought_kw, grid) > 1e-6, other_kw, parts_kw)
         problem = replace(problem, fixed_kw=fixed_kw, pv_kw=-flows_kw.pop(PV, np.zeros(grid.slots)))
@@ -171,7 +171,7 @@ def _task(job: Job, ran: Placement, grid: Grid) -> Task:
 
 
 def _is_late(job: Job) -> bool:
-    """Only a job that waited had a promise to break."""
+    """Whether the job missed its deadline. A job that was started at once is never counted as late."""
     return (job.started_at or 0) > job.created_at and (job.finished_at or 0) > job.deadline + 60
 
 
@@ -182,5 +182,5 @@ def _late(job: Job) -> Violation:
 
 
 def _as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """Escapes a CSV cell that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

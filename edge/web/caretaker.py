@@ -35,7 +35,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
     routes = Blueprint("caretaker", __name__, url_prefix="/caretaker")
 
     def stamp() -> str | None:
-        """Ties a login to the password that it was made with."""
+        """A value that ties a login to the current password, so that changing the password ends the login."""
         return password.hash and hashlib.sha256(password.hash.encode()).hexdigest()
 
     def month_of(first_day: date) -> Month:

@@ -17,13 +17,13 @@ _AMOUNTS_KWH = (5, 10, 20, 30, 40, 60)
 _STAYS_HOURS = (2, 4)
 _USUAL_HOURS = (6, 7, 8, 17)
 _STEP_S = HOUR // 2
-# A charger's least current can leave a little over, which is not worth a warning.
+# A charger's minimum current can leave a small shortfall. Below this, no warning is shown.
 _NOTICEABLE_KWH = 0.5
 
 
 @dataclass(frozen=True)
 class ChargerView:
-    """`short_kwh` is how much of the wish the plan cannot give."""
+    """A charger as the pages show it. `short_kwh` is the requested energy that the plan cannot deliver."""
 
     id: str
     name: str
@@ -72,7 +72,7 @@ def charger_view(snapshot: Snapshot, charger: str) -> ChargerView:
 
 
 def choices(snapshot: Snapshot, view: ChargerView, query: Mapping[str, str]) -> dict[str, object]:
-    """What the charger's page offers: amounts, or with one chosen, departures and the most by each."""
+    """The charger page's choices: first amounts, then departure times with the most kWh possible by each."""
     if "kwh" not in query:
         return {"view": view, "amounts": _AMOUNTS_KWH}
     now, slots = snapshot.now, snapshot.site.slots

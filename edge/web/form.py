@@ -1,4 +1,4 @@
-"""The page's form as a wish. Its times of day are the site's, whatever the browser's or the host's zone."""
+"""Reads the page's form into a `Wish`. Times of day are in the site's zone, not the browser's or host's."""
 
 import re
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _STEP_MINUTES = 30
 
 
 def times_of_day(now: Instant, zone: ZoneInfo) -> list[str]:
-    """Once round the clock, from the next half hour on."""
+    """The half hours of the next 24 hours, as HH:MM."""
     moment = local(now, zone)
     first = ((moment.hour * 60 + moment.minute) // _STEP_MINUTES + 1) * _STEP_MINUTES
     return [f"{m // 60 % 24:02}:{m % 60:02}" for m in range(first, first + 24 * 60, _STEP_MINUTES)]
@@ -35,7 +35,7 @@ def drying_programs(site: Site, machine: str) -> list[str]:
 
 
 def read_wish(site: Site, machine: str, form: Mapping[str, str], now: Instant) -> Wish:
-    """`deadline` is an offer's instant. `ready_by` and `not_before` are times of day."""
+    """Reads the form. Its `deadline` is a chosen offer's instant; `ready_by` and `not_before` are HH:MM."""
     wish: dict[str, object] = {"machine": machine, "program": form.get("program", ""), "deadline": None}
     zone = site.zone
     if offered := instant_in(form.get("deadline", "")):

@@ -64,7 +64,7 @@ class Words:
         return f"{local(instant, self._site.zone):%H:%M}"
 
     def day(self, instant: Instant) -> str:
-        """Nothing for today."""
+        """The name of the time's day, or an empty string for today."""
         day, today = (local(time, self._site.zone).date() for time in (instant, self._now))
         names: dict[int, str] = {-1: self.gettext("yesterday"), 0: "", 1: self.gettext("tomorrow")}
         weekdays = self.gettext("Mon Tue Wed Thu Fri Sat Sun").split()
@@ -74,7 +74,7 @@ class Words:
         return f"{self.time(instant)} {self.day(instant)}".strip()
 
     def money(self, amount: float) -> str:
-        """As in Sweden, in both languages. Babel's locale data would take 5 MB of memory for this."""
+        """Formats money the Swedish way in both languages. Babel's locale data would take 5 MB of memory."""
         figure = f"{round(amount, 2) or 0:,.2f}".translate(str.maketrans(",.-", "\xa0,−"))
         return f"{figure}\xa0{_SYMBOLS.get(self._site.currency, self._site.currency)}"
 

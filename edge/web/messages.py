@@ -99,7 +99,7 @@ class Messenger:
 
 
 def _send(post: Post) -> tuple[str | None, bool]:
-    """What went wrong, without the address, which may hold a secret; and whether that may pass."""
+    """Sends a message. Returns any error, without the URL (it may hold a secret), and if a retry may help."""
     import httpx  # Slow to import.
 
     try:

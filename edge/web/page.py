@@ -35,7 +35,7 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.get("/")
     def room() -> ResponseReturnValue:
-        # A frozen picture would promise starts that do not come.
+        # If the loop has stalled, the page would show planned starts that will not happen.
         backend.require_ticking()
         return draw_room()
 

@@ -34,7 +34,10 @@ def phone(backend: Backend) -> Blueprint:
         return [view for view in chargers(backend.command_queue.snapshot).values() if view.belongs_to(owner)]
 
     def open_to(owner: str) -> list[ChargerView]:
-        """Nothing says whose a car is until it has a plan, so a flat may claim one such car at a time."""
+        """The chargers that this link may claim.
+
+        A car with no plan has no known owner, so any flat may claim one at a time.
+        """
         snapshot = backend.command_queue.snapshot
         if own_cars(owner) or not snapshot.orders.flat_of(owner):
             return []
@@ -86,7 +89,7 @@ def phone(backend: Backend) -> Blueprint:
 
     @routes.post("/my/<owner>/jobs/<job_id>/start")
     def start(owner: str, job_id: str) -> ResponseReturnValue:
-        # A second try is left to someone who can see the machine.
+        # A failed start may be retried only by someone who can see the machine.
         if own_job(owner, job_id).state is not State.WAITING:
             raise Conflict("Only a loaded machine that is waiting can be started from a phone.")
         backend.send(Start(job_id))

@@ -36,7 +36,7 @@ _STEP_S = HOUR // 4
 
 @dataclass(frozen=True)
 class Node:
-    """`kw` flows to it from the building's wiring, and is None where it is not known."""
+    """One source or load in the picture. `kw` is the power that it draws, or None if that is unknown."""
 
     label: str
     colour: str
@@ -114,7 +114,7 @@ def _planned(snapshot: Snapshot, equipment: Equipment, grid: Grid) -> dict[str, 
         return mean_kw(Series.regular(plan.grid.time(slot), plan.grid.slot_s, kw), grid)
 
     devices_kw = {name: laid(kw) for name, kw in plan.setpoints.items()}
-    if plan.pv_kw is not None:  # Their setpoint is what is spilt.
+    if plan.pv_kw is not None:  # The panels' setpoint is the power curtailed, not the power produced.
         devices_kw[PV] = laid(plan.setpoints.get(PV, 0) - plan.pv_kw)
     runs_kw = (laid(np.array(run.shape.kw), run.start) for run in plan.placements.values())
     return _by_label(equipment, devices_kw, sum(runs_kw, np.zeros(grid.slots)), other_kw)

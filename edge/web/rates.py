@@ -26,7 +26,7 @@ def limit_room(monotonic: Callable[[], float]) -> Callable[[], None]:
 
 
 def limit_lan(monotonic: Callable[[], float]) -> Callable[[], None]:
-    """Each change makes the loop plan, so all the phones together have a limit too."""
+    """Limits the phones' requests. Each change triggers planning, so they also have one shared limit."""
     reads, changes = RateLimiter(180, monotonic), RateLimiter(20, monotonic)
     all_reads, all_changes = RateLimiter(1200, monotonic), RateLimiter(60, monotonic)
 

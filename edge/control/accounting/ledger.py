@@ -15,7 +15,10 @@ from edge.store.store import StoreError
 
 
 class Ledger:
-    """`energy_kwh` is all that each machine has used. `month_saved` is on energy alone."""
+    """Records each finished job's energy and cost.
+
+    `energy_kwh` is each machine's total so far. `month_saved` counts energy cost only, not peak charges.
+    """
 
     def __init__(self, room: RoomState, zone: ZoneInfo) -> None:
         self._room, self._zone, self._month = room, zone, range(0)
@@ -29,7 +32,7 @@ class Ledger:
         if now not in self._month:
             self._month = range(month_start(now, self._zone), month_start(now, self._zone, 1))
             self.month_saved = 0.0
-            with suppress(StoreError):  # The clock may have been set into a month that has begun.
+            with suppress(StoreError):  # The month may have savings already, as after the clock was set.
                 self.month_saved = self._room.store.saved_since(self._month.start)
 
     def enter(self, job: Job, situation: Situation) -> None:
@@ -49,7 +52,7 @@ class Ledger:
                 ready.append(before.at_once_start + run_s + carry_s)
         at_once = min(max(ready), started_at)
         load, run_s = job.load(situation.now), (job.finished_at or started_at) - started_at
-        # A grid for each, since a clock that was set can leave years between them.
+        # One grid for each start, since setting the clock can put the two starts years apart.
         grids = [Grid(at // SLOT * SLOT, (at % SLOT + run_s) // SLOT + 1) for at in (started_at, at_once)]
         ran, instead = (
             replace(situation.rates(grid), meters=()).bill(mean_kw(one, grid))

@@ -1,4 +1,4 @@
-"""Keeps a signal at hand: fetched when due, cached, and the last good data kept through a failure."""
+"""Caches a signal, such as prices. It is fetched when due, and the last good data outlasts a failure."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -36,7 +36,7 @@ class Health:
 
 
 class FeedCache:
-    """`jitter` gives a number from 0 to 1."""
+    """One signal's cache. `jitter` returns a number from 0 to 1, which sets a random delay of each fetch."""
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class FeedCache:
         self._fetched_s, self._misses = None, 0
 
     def reload(self, now: Instant) -> None:
-        """`known` has what sources estimate too, but not the controller's own estimates."""
+        """Reads `known` from the database. It includes providers' estimates, but not the controller's own."""
         store, sources = self._room.store, (*self._sources, IMPORT)
         start = (store.last_value_time(self._signal, now) or now) - HISTORY_DAYS * DAY
         batches = store.batches(self._signal, start, now + DAYS_AHEAD * DAY)
@@ -141,7 +141,7 @@ class FeedCache:
             self.known, self._real = self.known.updated(batch.series), self._real.updated(batch.series)
 
     def _record_estimates(self, now: Instant) -> None:
-        """For what should have been published, so that the cache shows what the plans rested on."""
+        """Stores estimates for overdue values, so that the cache shows what the plans were based on."""
         times = np.arange(
             now // _ESTIMATE_STEP_S * _ESTIMATE_STEP_S, published_until(now, self._zone), _ESTIMATE_STEP_S
         )

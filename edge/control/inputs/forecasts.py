@@ -1,4 +1,6 @@
-"""Keeps forecasts of the building's load and solar power at hand, from the model that does best here."""
+"""Keeps forecasts of the building's load and solar power up to date, using the model with the least error at
+this site.
+"""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -31,7 +33,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_AHEAD_HOURS = 50  # Two days still, when the next forecast is due.
+_AHEAD_HOURS = 50  # Enough to still cover two days when the next forecast is due.
 _BACKTEST_DAYS = 14
 _STORED_S = 365 * DAY
 _TRAINING_S = 10 * MINUTE
@@ -41,7 +43,7 @@ _NAMES = {"load": "The load", "pv": "Solar power"}
 
 @dataclass(frozen=True)
 class _Trained:
-    """A network that has learnt only from before `unseen_from`."""
+    """A neural network that was trained only on data from before `unseen_from`."""
 
     network: Network
     unseen_from: Instant
@@ -60,7 +62,7 @@ class _Choice:
 
 @dataclass(frozen=True)
 class _Issue:
-    """`days` is the longest that a quantity has been measured."""
+    """One round of forecasts. `days` is the longest measured history among the quantities."""
 
     choices: Mapping[Quantity, _Choice] = field(default_factory=dict)
     series: Mapping[str, Series] = field(default_factory=dict)
@@ -68,7 +70,11 @@ class _Issue:
 
 
 class Forecaster:
-    """`series` and `errors` have `load` and `pv`, once known. With no `database` there is no network."""
+    """Forecasts in the background.
+
+    `series` and `errors` get the keys `load` and `pv` once those are known. With no `database`, no neural
+    network is trained.
+    """
 
     def __init__(
         self, site: Site, database: Path | None, executor: Executor, wake: Callable[[], None]
@@ -94,7 +100,7 @@ class Forecaster:
             return
         if self._training and self._training.done():
             self._take_networks(self._training)
-        # The weather's first fetch may end a moment after the first forecast.
+        # Forecast each hour, and again when the weather first arrives, which may be just after start-up.
         occasion = (now // HOUR, [bool(len(weather.get(signal, ()))) for signal in _WEATHER])
         if self._issuing is None and occasion != self._issued_for:
             kept = self._issue.choices if self._chosen_on == now // DAY else {}
@@ -138,7 +144,7 @@ class Forecaster:
         self._issuing = None
         try:
             self._issue = issuing.result()
-        except Exception:  # A plan can do without, so the loop goes on.
+        except Exception:  # Planning works without forecasts, so the loop goes on.
             log.exception("Cannot forecast")
             self._issue = _Issue()
         self.series = self._issue.series

@@ -1,4 +1,4 @@
-"""What has been drawn so far, which the peak charges are counted on and the forecasts learn from."""
+"""The building's past load. Peak charges are computed from it, and the forecasts learn from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ _RECENT_S = 2 * MINUTE
 
 
 class Meter:
-    """Stands for no meter. A real one overrides what it can tell."""
+    """The loop's view of the building's meter. This base class knows nothing, and serves a site with none."""
 
     @property
     def fault(self) -> str | None:
@@ -33,13 +33,16 @@ class Meter:
         return None
 
     def mean_kw(self, grid: Grid, own_kw: Floats) -> Floats:
-        """In slots that have just passed, and NaN where it does not know."""
+        """Mean power in each of the slots that have just passed, or NaN where it was not measured."""
         return np.full(grid.slots, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`other_kw` is the part of `load_kw` beyond the laundry and the devices' `flows_kw`, where measured."""
+    """The past load.
+
+    `other_kw` is the measured load that is neither the laundry nor the building's devices (`flows_kw`).
+    """
 
     load_kw: Series
     other_kw: Series
@@ -49,7 +52,7 @@ class History:
 
 
 class LoadHistory:
-    """Where the meter does not know, the load is the sum of the jobs' profiles."""
+    """Records the load slot by slot. With no meter reading, it sums the jobs' profiles and the devices."""
 
     def __init__(self, room: RoomState, meter: Meter, now: Instant, last_tick: Instant | None) -> None:
         self._room, self._meter = room, meter
@@ -101,7 +104,7 @@ class LoadHistory:
         )
 
     def _own_kw(self, grid: Grid, now: Instant, drawn_kw: Mapping[str, Series]) -> Floats:
-        """What the controller knows of with no meter: the laundry and the building's devices."""
+        """The load that is known without a meter: the laundry's and that of the building's devices."""
         total_kw = sum((mean_kw(drawn, grid) for drawn in drawn_kw.values()), np.zeros(grid.slots))
         for job in self._room.jobs.values():
             if job.started_at is not None and (job.finished_at or now) > grid.start:
@@ -110,7 +113,7 @@ class LoadHistory:
 
     def _learn(self, now: Instant) -> Arrivals:
         self._learnt = now // _RELEARN_S
-        now = self._learnt * _RELEARN_S  # So that a restart learns the same again, and moves no start.
+        now = self._learnt * _RELEARN_S  # Rounded, so that a restart learns the same and moves no start.
         try:
             jobs = self._room.store.jobs_since(now - HISTORY_S)
         except StoreError:

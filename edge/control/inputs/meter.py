@@ -12,7 +12,7 @@ from firmware_bridge import meters
 STALE_S = 2 * MINUTE
 _KEPT_S = 15 * MINUTE
 _COMPLAINT_S = 10 * MINUTE
-# A slot with less than this share measured is counted from the profiles.
+# If readings cover less than this share of a slot, the slot's load is taken from the programs' profiles.
 _ENOUGH = 0.5
 
 
@@ -55,7 +55,7 @@ class BillingMeter(Meter):
         return self._means_kw(np.append(grid.times(), grid.end))
 
     def _means_kw(self, edges: Ints) -> Floats:
-        """Each reading holds until the next, or until it is stale."""
+        """Mean power between each two edges. A reading holds until the next one, or until it is stale."""
         offset_s = self._clock.now() - self._clock.monotonic()
         starts = [round(time_s + offset_s) for time_s, _ in self._readings]
         ends = [

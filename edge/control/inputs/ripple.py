@@ -5,7 +5,7 @@ from edge.domain.tariff import Limit
 from edge.domain.time import HOUR, SLOT, Instant
 
 _ORIGIN = "ripple"
-# Nobody says how long it will stay closed, so the limit reaches this far ahead and is renewed half way.
+# The contact gives no end time, so the limit is set for this long, and renewed when half of it has passed.
 _AHEAD_S = HOUR
 
 

@@ -19,7 +19,7 @@ FURTHEST_DAYS = 7
 
 
 def chain(wish: Wish, origin: str, site: Site, now: Instant, new_id: Callable[[], str]) -> list[Job]:
-    """One job for each run. Only the first is loaded."""
+    """One job for each run in the wish. The first job's drum is loaded, and the later jobs are reserved."""
     if wish.machine not in site.machines:
         raise _no_such_machine(wish.machine, site)
     first = Next(machine=wish.machine, program=wish.program)
@@ -82,7 +82,7 @@ def admit(
 
 
 def _before_bookings(jobs: list[Job], others: Sequence[Job], situation: Situation) -> list[Job]:
-    """A loaded drum must be done by the time that a neighbour has booked it."""
+    """Caps the first job's deadline at its machine's next booking, or refuses if the run cannot fit."""
     first, site, now = jobs[0], situation.site, situation.now
     booked = [other.earliest for other in others if other.holds_slot and other.machine == first.machine]
     if first.state is not State.WAITING or not booked:
@@ -97,7 +97,7 @@ def _before_bookings(jobs: list[Job], others: Sequence[Job], situation: Situatio
 
 
 def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
-    """As much of the learnt margins as the deadline has room for, so that they never refuse a wish."""
+    """Adds the learnt margins for overruns, cut to fit the deadline so that they never cause a refusal."""
     length_s = sum(job.min_gap_s + job.profile.duration_s for job in jobs)
     start = max(now, jobs[0].earliest)
     start, wanted_s, timed = site.next_open(start, length_s) or start, 0, list[Job]()
@@ -109,7 +109,7 @@ def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
 
 
 def _broken_promises(plan: Plan | None) -> set[tuple[str, str]]:
-    """The promises that a plan breaks, each as its rule and its job."""
+    """The deadlines and gaps that a plan violates, as (rule, job id) pairs."""
     broken = [one for one in plan.violations if one.rule in ("deadline", "gap")] if plan else []
     return {(one.rule, name) for one in broken for name in one.jobs}
 
@@ -124,7 +124,7 @@ def _at_once(jobs: list[Job], now: Instant) -> list[Job]:
 
 
 def _gaps_s(step: Next, rules: Rules) -> tuple[int, int]:
-    """The least and the longest wait before a step. The house rules give way to what a resident states."""
+    """The shortest and longest wait before a step. The house rules fill in what the resident left out."""
     least, most = step.min_gap_minutes, step.max_gap_minutes
     if least is None:
         least = rules.carry_minutes if most is None else min(rules.carry_minutes, most)
@@ -136,7 +136,7 @@ def _gaps_s(step: Next, rules: Rules) -> tuple[int, int]:
 
 
 def _merged(steps: list[Next], runs: int, site: Site) -> list[Next]:
-    """A washer-dryer goes from washing to drying with no one carrying anything, so that is one run."""
+    """Joins washing and drying in the same washer-dryer into one run, since nobody moves the laundry."""
     merged = steps[:runs]
     for step in steps[runs:]:
         last, machine = merged[-1], site.machines.get(step.machine)

@@ -18,7 +18,7 @@ DAYS_AHEAD = 6
 
 
 def free_washers(program: str, start: Instant, jobs: Sequence[Job], site: Site, now: Instant) -> list[str]:
-    """Those with that program which nobody holds at any time of the slot."""
+    """The washers that have that program and are free all through a booking that begins at `start`."""
     end = start + site.rules.booking_hours * HOUR
     held = {
         job.machine
@@ -53,7 +53,7 @@ def booking(
         raise Refused("That time cannot be booked. Choose one from the list.")
     if not (washers := free_washers(book.program, book.start, jobs, site, now)):
         raise Conflict("No washer with that program is free then. Choose another time.")
-    # From the far end, so that the first machines stay free for those who just walk in.
+    # Take the last free washer, so that the first ones stay free for residents with no booking.
     washer, end = washers[-1], book.start + site.rules.booking_hours * HOUR
     then = [drying_step(site, washer, book.drying)] if book.drying else []
     wish = Wish(machine=washer, program=book.program, deadline=None, then=tuple(then))
@@ -80,7 +80,7 @@ def booking(
 
 
 def drying_step(site: Site, washer: str, program: str) -> Next:
-    """In the same drum if that can dry, and else in any dryer."""
+    """The drying step after a wash: in the same machine if it can dry, and otherwise in any dryer."""
     own = site.machines[washer]
     in_place = own.kind == "washer-dryer" and program in own.programs
     return Next(machine=washer if in_place else "dryer", program=program[:100])

@@ -1,4 +1,4 @@
-"""What the clock brings about: the starts that are due, and the release of unused reservations."""
+"""Finds the starts that are due, and releases reservations that nobody has loaded."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from edge.domain.site import Rules
 from edge.domain.time import MINUTE, Clock, Instant
 from edge.planning.problem import Plan
 
-# After a power cut, so that the motors' inrush currents do not add up.
+# Time between overdue starts, as after a power cut, so that the motors' inrush currents do not add up.
 _ONE_BY_ONE_S = 15
 
 
@@ -26,7 +26,7 @@ class Timetable:
         return [job for job in waiting if job.planned_start is not None and job.planned_start <= time]
 
     def to_start(self, now: Instant, plan: Plan | None) -> Iterator[Job]:
-        """Each with its planned pauses. The caller starts one before it asks for the next."""
+        """Yields the jobs to start, with their planned pauses. Start each one before taking the next."""
         for job in self.due(now):
             overdue, now_s = (job.planned_start or now) < now - MINUTE, self._clock.monotonic()
             if not self._machines.can_start(job.machine):
@@ -47,7 +47,7 @@ class Timetable:
             if room.jobs[job.id].state is not State.RESERVED:
                 continue
             due = job.planned_start is not None and job.planned_start <= now and room.leaders_done(job)
-            if job.holds_slot:  # Nobody is a no-show while a neighbour's wash is in the way.
+            if job.holds_slot:  # A booking is not counted as unused while another job occupies its machine.
                 due = job.earliest <= now and not room.is_taken(job.machine, now)
             if job.holds_slot and now >= job.deadline:
                 room.cancel(job, now, Reason.NEVER_LOADED)

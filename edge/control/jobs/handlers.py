@@ -114,7 +114,10 @@ class CommandHandlers:
         return None
 
     def _mark(self, mark: MarkOutOfOrder, situation: Situation) -> None:
-        """A run goes on. A planned one moves to another machine if it may, and is cancelled if not."""
+        """Marks a machine out of order, or in use again.
+
+        A running job goes on. A planned job moves to another machine if it can, and is otherwise cancelled.
+        """
         room = self._room
         broken = {*room.orders.out_of_order} - {mark.machine} | ({mark.machine} if mark.broken else set())
         detail = f"{mark.machine} is {'out of order' if mark.broken else 'in use again'}"
@@ -219,7 +222,10 @@ class CommandHandlers:
 
     @staticmethod
     def _unchanged(job: Job) -> Job:
-        """A second tap does nothing new."""
+        """Answers a repeated command, such as a double tap, with the job as it is.
+
+        Refuses if it has ended.
+        """
         if job.state not in OPEN:
             raise Conflict("That job is over. Make a new one.")
         return job

@@ -1,4 +1,4 @@
-"""The "ready by" times worth offering, each with what it would come to. Changes nothing."""
+"""The "ready by" times to offer a resident, each with its cost. Changes nothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ _MORNING_MINUTE = 7 * 60
 
 @dataclass(frozen=True)
 class Offer:
-    """With no deadline, it is "start now". Money is for energy alone: a peak is the month's."""
+    """One choice of "ready by" time, or "start now" if it has no deadline.
+
+    `cost` and `saving` cover energy only, since a peak charge belongs to the whole month.
+    """
 
     deadline: Instant | None
     start: Instant
@@ -29,7 +32,7 @@ class Offer:
 
 
 def longest_delay_s(snapshot: Snapshot, machine: str) -> int | None:
-    """A waiting drum is a machine that a neighbour cannot use, so a busy room allows only a short wait."""
+    """The longest delay allowed in a busy room, where a waiting drum blocks neighbours. None if not busy."""
     site = snapshot.site
     alike = [
         m for m, one in site.machines.items() if one.kind == site.machines[machine].kind and m != machine
@@ -40,7 +43,7 @@ def longest_delay_s(snapshot: Snapshot, machine: str) -> int | None:
 
 
 def require_short_wait(snapshot: Snapshot, steps: Sequence[Job], deadline: Instant) -> None:
-    """Holds a resident's own choice of time to what a busy room offers."""
+    """Refuses a resident's own deadline if it means a longer delay than a busy room allows."""
     longest_s = longest_delay_s(snapshot, steps[0].machine)
     if longest_s is None:
         return
@@ -51,7 +54,7 @@ def require_short_wait(snapshot: Snapshot, steps: Sequence[Job], deadline: Insta
 
 
 def offers(snapshot: Snapshot, at_once: Wish) -> list[Offer]:
-    """Starting now, and then each later time that can be met."""
+    """The offer to start now, followed by one for each later deadline that can be met."""
     jobs, now = jobs_of(snapshot, at_once), snapshot.now
     admit(jobs, True, snapshot.jobs, snapshot.situation, snapshot.plan)
     starts, end = [], now
@@ -81,7 +84,7 @@ def _length_s(steps: Sequence[Job]) -> int:
 
 
 def _soonest_end(snapshot: Snapshot, steps: Sequence[Job]) -> Instant:
-    """Of a planned run, which must wait if the room closes before it would end."""
+    """The earliest time at which the steps can all be done, given the room's opening hours."""
     leaders = [leader.expected_end or 0 for name in steps[0].after if (leader := snapshot.job(name))]
     start, length_s = max([snapshot.now, *leaders]), _length_s(steps)
     return (snapshot.site.next_open(start, length_s) or start) + length_s
@@ -94,7 +97,7 @@ def _deadlines(snapshot: Snapshot, steps: Sequence[Job]) -> list[Instant]:
     else:
         times = [-(-(soonest_end + delay_s) // HOUR) * HOUR for delay_s in _DELAYS_S]
         times.append(next_wall_time(times[-1], _MORNING_MINUTE, snapshot.site.zone))
-    # Past a booking of the machine, a later time would bring nothing more.
+    # The run must end before the machine's next booking, so no later deadline is offered.
     caps = [
         job.earliest + _length_s(steps[1:]) for job in snapshot.machines[machine].reserved if job.holds_slot
     ]

@@ -37,7 +37,7 @@ def why(job: Job, snapshot: Snapshot) -> str:
 
 
 def why_then(job: Job, events: Sequence[Event], entry: Entry | None, snapshot: Snapshot) -> str:
-    """For a job that has started. Its entry in the ledger comes when it has finished."""
+    """Explains the start of a job that has started. `entry` is None until the job has finished."""
     starts = [event.detail for event in events if event.job == job.id and event.kind in UNDER_WAY]
     if starts and starts[0] not in ("the plan", Reason.PRESS_START):
         by_hand = {"the button": "with its button", "its own signal": "on its own panel"}

@@ -30,7 +30,7 @@ _AS_ANNOUNCED = replace(_RECHECK, sweeps=0)
 
 @dataclass(frozen=True)
 class Solver:
-    """With no news it solves again every `every_s`."""
+    """How the background solver is run. When nothing changes, it still solves again every `every_s`."""
 
     planner: Planner = make_plan
     effort: Effort = field(default_factory=Effort)
@@ -89,7 +89,7 @@ class Scheduler:
             start, machine = max(plan.start(job.id), job.earliest), plan.placements[job.id].machine
             overdue = job.planned_start is not None and max(start, job.planned_start) <= now
             if machine != job.machine or (start != job.planned_start and not overdue):
-                # Nobody is a no-show for a start that has been put off.
+                # When a start is postponed, the countdown to release an unloaded reservation is reset.
                 due_since = job.due_since if job.holds_slot or start <= now else None
                 self._room.put(replace(job, planned_start=start, machine=machine, due_since=due_since))
                 self._room.record(
@@ -97,7 +97,7 @@ class Scheduler:
                 )
 
     def _resume(self, situation: Situation) -> bool:
-        """Takes up the plan from before a restart. Returns whether it still holds, so that no start moves."""
+        """Rebuilds the plan from the starts announced before a restart. Returns whether it is still valid."""
         planned = self._room.in_state(PLANNED)
         if not planned or any((job.planned_start or 0) <= situation.now for job in planned):
             return False
@@ -127,7 +127,7 @@ class Scheduler:
         self._solving.add_done_callback(lambda _: self._wake())
 
     def _look_a_month_ahead(self, situation: Situation) -> None:
-        """Once a day, beside the loop."""
+        """Solves the month-ahead LP for the peaks to stay under. Runs once a day, in the background."""
         now, zone, solver = situation.now, situation.site.zone, self._solver
         if not self.defended_kw(now) and (problem := situation.month_problem()):
             plan = solver.planner(problem, Preferences(), replace(solver.effort, seconds=_MONTH_S), [])
@@ -150,7 +150,7 @@ class Scheduler:
         except Interrupted:
             self._room.request_plan()
             raise
-        except Exception as error:  # The loop must outlive a fault here: it also serves the buttons.
+        except Exception as error:  # The loop also serves the buttons, so it must survive this.
             self._keep_announced(situation, error)
             return
         pareto = next((one.pareto for one in (solved, self.plan) if one and one.pareto), ())
@@ -159,7 +159,7 @@ class Scheduler:
         )
 
     def _keep_announced(self, situation: Situation, error: Exception) -> None:
-        """With no plan at all, announced starts stand, and the other jobs start as soon as they may."""
+        """The fallback when planning fails: announced starts stay, and other jobs start as soon as allowed."""
         if not self.trouble:
             log.error("Cannot plan", exc_info=error)
         self.plan, self.trouble = None, f"no plan can be made: {error!r}"

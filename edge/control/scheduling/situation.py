@@ -24,7 +24,7 @@ from edge.planning.assets.pv import PV
 from edge.planning.month_ahead import STEP_S, month_problem
 from edge.planning.problem import Placements, Plan, Problem
 
-# With no price ever seen, any flat one gives the same plan. This one makes the costs shown look sane.
+# Used until a price is known. Any flat price gives the same plan, and these give plausible costs.
 _TYPICAL_PRICE = {"SEK": 1.0, "NOK": 1.0, "DKK": 0.75}
 _ROOM_TO_BE_LATE_S = 4 * HOUR
 _MILD_C = 5.0
@@ -43,9 +43,10 @@ class Outlook:
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """`forecasts` may have `load`, `pv`, `temperature`, `space` and `water`. The rest is estimated.
+    """The site, prices, history and forecasts at one moment.
 
-    `defended_kw` is the month-ahead LP's peak for each of the tariff's charges.
+    `forecasts` may have `load`, `pv`, `temperature`, `space` and `water`; missing ones are estimated.
+    `defended_kw` has, for each peak charge, the peak that the month-ahead LP aims to stay under.
     """
 
     site: Site
@@ -78,7 +79,7 @@ class Situation:
     def problem(self, jobs: Sequence[Job], earlier: Plan | None = None) -> Problem:
         """The setpoints of the `earlier` plan are the solver's starting point."""
         site, start = self.site, self.site.slots.time(self.site.slots.floor(self.now))
-        # A week of bookings would slow every plan, for days whose prices nobody knows.
+        # Bookings over a day ahead are left out: they would slow every plan, and their prices are unknown.
         jobs = [job for job in jobs if job.origin != BOOKING or job.earliest < self.now + DAY]
         ends = [job.deadline + _ROOM_TO_BE_LATE_S for job in jobs if job.state in PLANNED]
         ends += [one.departure for one in self.building.charges.values()] if self.building else []
@@ -127,7 +128,7 @@ class Situation:
         assert self.building
         building, times, nothing = self.building, grid.times(), Series.of()
         pv_kw = np.zeros(grid.slots)
-        if PV in building.readings:  # Silent panels show in the other load.
+        if PV in building.readings:  # If the panels do not report, their power is part of the other load.
             pv_kw = self._forecast("pv", times, -estimate(self.history.flows_kw.get(PV, nothing), times, 0.0))
             if grid.start <= self.now < grid.end:
                 pv_kw[grid.floor(self.now)] = building.pv_now_kw(pv_kw[grid.floor(self.now)])
@@ -176,7 +177,7 @@ class Situation:
         return np.where(np.isnan(values), otherwise, values)
 
     def other_kw(self, grid: Grid) -> Floats:
-        """The load that is not planned. Its forecast is replaced by the meter's reading for this hour."""
+        """The load that the planner does not control: forecast, but for this hour taken from the meter."""
         other_kw = self._forecast("load", grid.times(), estimate(self.history.other_kw, grid.times(), 0.0))
         soon = grid.touched(self.now, max(self.now // HOUR * HOUR + HOUR, self.now + HOUR // 4))
         if self.history.recent_other_kw is not None:

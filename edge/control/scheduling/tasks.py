@@ -1,4 +1,4 @@
-"""Jobs as the planner sees them: on its grid of slots."""
+"""Converts jobs to the planner's tasks, whose times are slots on its grid."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from edge.domain.site import Site
 from edge.domain.time import SLOT, Grid, Instant
 from edge.planning.problem import Shape, Task
 
-# A gap may be off by this much, so that a run which began a moment late does not cost the next a slot.
+# Tolerance on the gap between steps, so that a run that began seconds late does not delay the next by a slot.
 _LEEWAY_S = 45
 
 
@@ -28,7 +28,7 @@ class Tasks:
                 yield self._planned(job, [by_id[name] for name in job.after if name in by_id], grid)
             elif job.state in UNDER_WAY:
                 yield self._under_way(job, grid)
-            elif job.id in followed:  # It holds no machine; only its end matters, for the gap.
+            elif job.id in followed:  # A finished job is kept only for the gap to its next step.
                 end = min(grid.floor(job.finished_at or self.now), 0)
                 yield Task(job.id, (f"after {job.id}",), Shape((0.0,)), end - 1, end, started=True)
 
@@ -40,7 +40,7 @@ class Tasks:
         return (job if job.started_at else replace(job, started_at=self.now)).load(self.now)
 
     def _planned(self, job: Job, leaders: list[Job], grid: Grid) -> Task:
-        """Runs begin with a slot, so that their ends are known, unless they cannot wait for the next."""
+        """A planned job's task. It starts on a slot boundary, unless waiting for one would make it late."""
         shape = Shape.quickest(job.profile, self.site.slots.slot_s)
         phases = job.profile.phases or ()
         earliest, deadline = (
@@ -50,7 +50,7 @@ class Tasks:
         if job.earliest <= self.now:
             if job.planned_start is not None and job.planned_start <= self.now:
                 earliest = 0
-                if self._is_no_show(job):  # It keeps its machine, but not its share of the fuse.
+                if self._is_no_show(job):  # An overdue reservation keeps its machine, but draws no power.
                     shape, phases = Shape((0.0,) * len(shape)), ()
             elif self._last_chance(job, grid.time(earliest)):
                 shape = _on_grid(job.profile.load(self.now), grid)
@@ -81,7 +81,10 @@ class Tasks:
         return fixed_and_loaded and self.now <= job.deadline - job.profile.duration_s < next_slot
 
     def _gaps(self, job: Job, leaders: list[Job]) -> tuple[int, int | None]:
-        """In slots from the leaders' last, of which a part may be gap already."""
+        """The shortest and longest gap, in slots, after the preceding steps (`leaders`).
+
+        The unused part of a leader's last slot already counts towards the gap.
+        """
         spare_s = [self._spare_after_s(leader) for leader in leaders] or [0]
         least = (
             math.ceil((job.min_gap_s - _LEEWAY_S - min(spare_s)) / self.site.slots.slot_s)
@@ -94,7 +97,7 @@ class Tasks:
         return least, max((job.max_gap_s + _LEEWAY_S - max(spare_s)) // self.site.slots.slot_s, least)
 
     def _spare_after_s(self, leader: Job) -> int:
-        """From its real end to the end of its task. A finished one's task ends before it does."""
+        """Seconds from the leader's real end to its task's end. Negative for a leader that has finished."""
         if leader.state in PLANNED:
             return _spare_s(leader, self.site.slots.slot_s)
         if leader.state in UNDER_WAY:
