@@ -17,7 +17,7 @@ from edge.control.background import in_thread
 from edge.control.clock import SystemClock
 from edge.control.command_queue import CommandQueue
 from edge.control.controller import Controller, Dependencies
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.control.inputs.meter import BillingMeter
 from edge.control.scheduling.scheduler import Solver
 from edge.control.snapshot import Snapshot
@@ -65,7 +65,7 @@ def _run_once(config: Config, journal: Journal, ready: Callable[[], None]) -> bo
     site, clock = config.room, SystemClock()
     with ExitStack() as stack:
         store = stack.enter_context(own_store(config.site.state_dir))
-        link, meter = stack.enter_context(linked(config.mqtt, site)), Meter()
+        link, meter = stack.enter_context(linked(config.mqtt, site)), SiteMeter()
         if config.meter:
             source = stack.enter_context(closing(open_meter(config.meter, link, clock.monotonic)))
             meter = BillingMeter(source, config.meter.max_kw, clock)

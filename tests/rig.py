@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from edge.control.background import at_once
 from edge.control.commands import Request, Wish
 from edge.control.controller import Controller, Dependencies
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.job import UNDER_WAY, Job, State
 from edge.domain.program import Program
@@ -95,7 +95,7 @@ class Rig:
 
         feeds = {"prices": [self.prices]} | ({"co2": [Prices(co2)]} if co2 else {})
         self.parts = Dependencies(
-            self.clock, wirings, open_box, feeds, solver, executor, meter(self) if meter else Meter()
+            self.clock, wirings, open_box, feeds, solver, executor, meter(self) if meter else SiteMeter()
         )
         if building:
             self.parts = replace(self.parts, **building(self.clock.now))

@@ -33,7 +33,7 @@ def jobs(as_json: bool, port: int) -> None:
 @service_port
 def start(target: str, port: int) -> None:
     """Start a loaded machine now, by its job's id or its own."""
-    _order(port, target, "POST", "/start")
+    _send_job_command(port, target, "POST", "/start")
 
 
 @click.command()
@@ -41,10 +41,10 @@ def start(target: str, port: int) -> None:
 @service_port
 def cancel(target: str, port: int) -> None:
     """Cancel a job. A running machine is never stopped."""
-    _order(port, target, "DELETE", "")
+    _send_job_command(port, target, "DELETE", "")
 
 
-def _order(port: int, target: str, method: str, action: str) -> None:
+def _send_job_command(port: int, target: str, method: str, action: str) -> None:
     from edge.cli.client import ask
 
     job = ask(port, f"/api/v1/jobs/{_job_id(target, present_state(port))}{action}", method)

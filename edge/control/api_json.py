@@ -42,7 +42,7 @@ def read_wish(body: Any) -> Wish:
     return wish
 
 
-def read_order(body: Any) -> Limit | Incentive:
+def read_limit_or_incentive(body: Any) -> Limit | Incentive:
     return checked(Incentive, body) if isinstance(body, dict) and "per_kwh" in body else checked(Limit, body)
 
 

@@ -70,7 +70,7 @@ class Controller:
         with self.barrier("the learnt programs"):
             self._programs.load()
         with self.barrier("the ledger's totals"):
-            self._ledger.load()
+            self._ledger.read_totals()
         recover(room, site, wirings, room.checkpoint, clock, now)
         self._box = dependencies.open_box(wake=wake, resume=held_lines(room.states, wirings))
         self._machines = Machines(self._programs, room, self._box, clock, self.barrier, now)
@@ -118,7 +118,7 @@ class Controller:
                 self._start_due(now)
         with self.barrier("the building's setpoints"):
             plan = self.scheduler.plan if self._clock.trusted else None
-            self._building.act(plan, not self.scheduler.trouble, now)
+            self._building.act(plan, not self.scheduler.fault, now)
 
         self._publish(situation)
         for reply, job in replies:
@@ -192,7 +192,7 @@ class Controller:
                 situation,
                 tuple(self._room.jobs.values()),
                 self.scheduler.plan if has_plan else None,
-                tuple(self._faults(situation.now)),
+                tuple(self._notices(situation.now)),
                 tuple(cache.health for cache in self._feed_caches.values()),
                 self._advised,
                 self._room.orders,
@@ -273,7 +273,7 @@ class Controller:
             self._machines.act(now)
             self.command_queue.wake()
 
-    def _faults(self, now: Instant) -> list[Notice]:
+    def _notices(self, now: Instant) -> list[Notice]:
         room, link, journal = self._room, self._dependencies.link, self._dependencies.journal
         repaired = (
             room.repaired[1] if room.repaired and abs(now - room.repaired[0]) < _REPAIR_TOLD_S else None
@@ -282,7 +282,7 @@ class Controller:
             "clock": lambda: [self._clock.fault],
             "disk": lambda: [room.disk_fault, journal.fault if journal else None],
             "feed": lambda: [error for cache in self._feed_caches.values() for error in cache.health.errors],
-            "solver": lambda: [self.scheduler.trouble],
+            "solver": lambda: [self.scheduler.fault],
             "wiring": self._machines.faults,
             "database": lambda: [repaired, *room.unreadable.values(), *room.store.row_faults.values()],
             "device": self._building.faults,

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from edge.control.background import Executor, at_once
 from edge.control.building.equipment import Equipment
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.series import Series
 from edge.domain.signals import Signal
@@ -32,7 +32,7 @@ class Dependencies:
     feeds: Mapping[Signal, Sequence[Feed]]
     solver: Solver = field(default_factory=Solver)
     executor: Executor = at_once
-    meter: Meter = field(default_factory=Meter)
+    meter: SiteMeter = field(default_factory=SiteMeter)
     jitter: Callable[[], float] = float
     link: Link | None = None
     equipment: Equipment = field(default_factory=Equipment)

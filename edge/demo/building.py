@@ -11,7 +11,7 @@ from edge.control.building.equipment import Equipment, HeatDemand
 from edge.control.command_queue import CommandQueue
 from edge.control.commands import Charge
 from edge.control.controller import Dependencies
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.domain.calendar import Calendar
 from edge.domain.job import Job
 from edge.domain.orders import Orders
@@ -59,7 +59,7 @@ def as_building(site: Site) -> Site:
     )
 
 
-class SimulatedBuilding(Meter):
+class SimulatedBuilding(SiteMeter):
     """The simulated devices, and also their meter, which reads a generated base load plus all of them."""
 
     def __init__(self, site: Site, store: Store, clock: Clock, with_drivers: bool) -> None:
@@ -110,7 +110,7 @@ class SimulatedBuilding(Meter):
     def now_kw(self) -> float:
         moment = Grid(self._clock.now(), 1, 1)
         own_kw = sum(-one.kw if name == PV else one.kw for name, one in self._devices.items())
-        laundry_kw = sum((mean_kw(job.load(moment.start), moment) for job in self._jobs), np.zeros(1))
+        laundry_kw = sum((mean_kw(job.load_kw(moment.start), moment) for job in self._jobs), np.zeros(1))
         return float(self.mean_kw(moment, own_kw + laundry_kw)[0])
 
     def mean_kw(self, grid: Grid, own_kw: Floats) -> Floats:

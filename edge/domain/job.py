@@ -124,11 +124,11 @@ class Job:
         start = self.started_at if self.started_at is not None else self.planned_start
         return self.finished_at or (None if start is None else start + self.profile.duration_s)
 
-    def load(self, now: Instant) -> Series:
+    def load_kw(self, now: Instant) -> Series:
         """A started job's power over time: its profile, cut if it ended early or extended if it runs long."""
         if self.started_at is None:
             return Series.of()
-        load = self.profile.load(self.started_at)
+        load = self.profile.load_kw(self.started_at)
         end = self.finished_at or max(int(load.ends[-1]), now + 1)
         load = load.between(self.started_at, end)
         return Series(load.starts, np.append(load.ends[:-1], end)[: len(load)], load.values)

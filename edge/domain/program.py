@@ -96,14 +96,14 @@ class Program(Model):
     def energy_kwh(self) -> float:
         return sum(seconds * kw for seconds, kw in self._steps) / HOUR
 
-    def load(self, start: Instant) -> Series:
+    def load_kw(self, start: Instant) -> Series:
         seconds, kw = np.array(self._steps).T
         ends = start + np.cumsum(seconds).astype(np.int64)
         return Series(ends - seconds.astype(np.int64), ends, kw)
 
     def profile(self, slot_s: int = SLOT) -> Floats:
         """Mean kW in each slot. A partial last slot is averaged over a whole slot, which keeps the energy."""
-        return mean_kw(self.load(0), Grid(0, math.ceil(self.duration_s / slot_s), slot_s))
+        return mean_kw(self.load_kw(0), Grid(0, math.ceil(self.duration_s / slot_s), slot_s))
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

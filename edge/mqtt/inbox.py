@@ -10,7 +10,15 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeAlias
 
-from edge.control.api_json import ORDER_KEYS, WISH_KEYS, checked, job_json, read_json, read_order, read_wish
+from edge.control.api_json import (
+    ORDER_KEYS,
+    WISH_KEYS,
+    checked,
+    job_json,
+    read_json,
+    read_limit_or_incentive,
+    read_wish,
+)
 from edge.control.command_queue import CommandQueue, Reply
 from edge.control.commands import Command, Impose, Lift, Name, Request, Start
 from edge.control.snapshot import Snapshot
@@ -160,7 +168,7 @@ def _command(topic: str, request_id: str | None, body: dict[str, Any], snapshot:
     if verb == "request":
         return Request(read_wish(body), _ORIGIN, request_id=request_id)
     if verb == "limit":
-        return Impose(read_order(body), _ORIGIN)
+        return Impose(read_limit_or_incentive(body), _ORIGIN)
     if verb == "lift":
         return _lift(checked(_Lift, body).id, snapshot)
     return _start(machine, checked(_Start, body).job, snapshot)

@@ -14,14 +14,14 @@ class Topics:
         self._basis: object = None
 
     def of(self, snapshot: Snapshot) -> dict[str, object]:
-        self._reckon(snapshot)
+        self._refresh(snapshot)
         bodies = {"plan": self._plan, "limits": self._limits, "room": _room(snapshot, self._quote)}
         for view in snapshot.machines.values():
             bodies[f"machines/{view.id}/status"] = _status(view, snapshot)
             bodies[f"machines/{view.id}/schedule"] = _schedule(view, snapshot)
         return {f"{self._root}/{topic}": body for topic, body in bodies.items()}
 
-    def _reckon(self, snapshot: Snapshot) -> None:
+    def _refresh(self, snapshot: Snapshot) -> None:
         """Recomputes the plan's cost, the limits and the price only when their inputs change, as it is slow."""
         situation = snapshot.situation
         basis = snapshot.now // SLOT, snapshot.plan, snapshot.orders, situation.prices, situation.co2

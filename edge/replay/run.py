@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.control.commands import Load, Schedule
 from edge.control.controller import Controller, Dependencies
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.errors import BadInput
 from edge.domain.job import OPEN, Job, State
@@ -99,7 +99,7 @@ def replay(
                 and not any(job.state in OPEN for job in controller.command_queue.snapshot.jobs)
             )
             clock.advance(min(coming[0].created_at - clock.now(), DAY) if idle else scenario.grid.slot_s)
-        trouble = controller.scheduler.trouble
+        trouble = controller.scheduler.fault
     return replace(
         as_plan(problem, placements, simulated.setpoints() if simulated else None),
         status="fallback" if trouble else "feasible",
@@ -141,7 +141,7 @@ def _dependencies(
     if simulated:  # The panels are a device then.
         other_kw = scenario.series("base_load")
 
-    class ScenarioMeter(Meter):
+    class ScenarioMeter(SiteMeter):
         def mean_kw(self, grid: Grid, own_kw: Floats) -> Floats:
             return own_kw + np.nan_to_num(other_kw.at(grid.times()))
 
@@ -155,7 +155,7 @@ def _dependencies(
         feeds,
         # In a small room, a solve with no news gives the same plan again.
         Solver(_planner, _EFFORT, every_s=30 * MINUTE if len(wirings) > _SMALL_ROOM else None),
-        meter=ScenarioMeter() if scenario.base_load or scenario.pv else Meter(),
+        meter=ScenarioMeter() if scenario.base_load or scenario.pv else SiteMeter(),
     )
     if not simulated:
         return dependencies

@@ -98,9 +98,9 @@ def read_month(store: Store, first_day: date) -> Month:
         for signal in ("prices", "co2")
     )
     rates = Situation(site, end, prices, co2, History(NOTHING, NOTHING, Arrivals())).rates(grid)
-    ran = {job.id: _placed(job, job.load(end), grid) for job, _ in lines}
+    ran = {job.id: _placed(job, job.load_kw(end), grid) for job, _ in lines}
     at_once = {
-        job.id: _placed(job, shifted(job.load(end), entry.at_once_start - (job.started_at or 0)), grid)
+        job.id: _placed(job, shifted(job.load_kw(end), entry.at_once_start - (job.started_at or 0)), grid)
         for job, entry in lines
     }
     tasks = tuple(_task(job, ran[job.id], grid) for job, _ in lines)

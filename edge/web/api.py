@@ -15,7 +15,7 @@ from edge.control.api_json import (
     job_json,
     limits_json,
     read_json,
-    read_order,
+    read_limit_or_incentive,
     read_wish,
 )
 from edge.control.commands import Cancel, Charge, ChargeNow, Impose, Lift, Request
@@ -85,7 +85,7 @@ def api(backend: Backend) -> Blueprint:
     @routes.route("/limits", methods=["GET", "POST", "DELETE"])
     def limits() -> ResponseReturnValue:
         if request.method == "POST":
-            order = read_order(read_json(request.get_data(), ORDER_KEYS))
+            order = read_limit_or_incentive(read_json(request.get_data(), ORDER_KEYS))
             backend.command_queue.send(
                 Impose(order, "cli" if request.user_agent.string == "laundry-cli" else "api")
             )

@@ -96,7 +96,7 @@ def _by_label(
 
 
 def _laundry_kw(snapshot: Snapshot, grid: Grid) -> Floats:
-    return sum((mean_kw(job.load(snapshot.now), grid) for job in snapshot.jobs), np.zeros(grid.slots))
+    return sum((mean_kw(job.load_kw(snapshot.now), grid) for job in snapshot.jobs), np.zeros(grid.slots))
 
 
 def _past(snapshot: Snapshot, equipment: Equipment, grid: Grid) -> dict[str, Floats]:

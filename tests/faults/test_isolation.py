@@ -10,7 +10,7 @@ from edge.control.accounting.ledger import Ledger
 from edge.control.building.steering import Building
 from edge.control.inputs.feed_cache import FeedCache
 from edge.control.inputs.forecasts import Forecaster
-from edge.control.inputs.load_history import LoadHistory, Meter
+from edge.control.inputs.load_history import LoadHistory, SiteMeter
 from edge.control.jobs.due import Timetable
 from edge.control.machines.learning import LearntPrograms
 from edge.control.scheduling.scheduler import Scheduler
@@ -32,8 +32,8 @@ PARTS = [
     (Building, "close_slots"),
     (Building, "act"),
     (Building, "faults"),
-    (Meter, "listen"),
-    (Meter, "now_kw"),
+    (SiteMeter, "listen"),
+    (SiteMeter, "now_kw"),
     (LoadHistory, "reload"),
     (LoadHistory, "close_slots"),
     (LearntPrograms, "load"),

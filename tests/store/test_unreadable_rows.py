@@ -34,7 +34,7 @@ def change(folder, sql, *values):
 def read_everything(store):
     jobs = store.jobs_since(0)
     for job in jobs:
-        job.load(at("2026-01-15 12:00"))
+        job.load_kw(at("2026-01-15 12:00"))
     series = [store.load_kw(0, FOR_EVER), store.other_kw(0, FOR_EVER), *store.flows_kw(0, FOR_EVER).values()]
     for signal in ("prices", "co2", "temperature", "radiation"):
         series += [batch.series for batch in store.batches(signal, 0, FOR_EVER)]

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.domain.errors import Conflict
 from tests.rig import CBC, hourly, site, wall
 
@@ -133,7 +133,7 @@ def test_it_says_why_past_runs_started_when_they_did(logged_in):
 
 
 def test_the_page_names_the_forecast_in_use(logged_in):
-    class Steady(Meter):
+    class Steady(SiteMeter):
         def mean_kw(self, grid, own_kw):
             return own_kw + 4
 

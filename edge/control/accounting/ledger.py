@@ -25,7 +25,7 @@ class Ledger:
         self.energy_kwh: dict[str, float] = {}
         self.month_saved = 0.0
 
-    def load(self) -> None:
+    def read_totals(self) -> None:
         self.energy_kwh = self._room.store.energy_kwh()
 
     def turn_month(self, now: Instant) -> None:
@@ -51,7 +51,7 @@ class Ledger:
                 run_s = (leader.finished_at or 0) - (leader.started_at or 0)
                 ready.append(before.at_once_start + run_s + carry_s)
         at_once = min(max(ready), started_at)
-        load, run_s = job.load(situation.now), (job.finished_at or started_at) - started_at
+        load, run_s = job.load_kw(situation.now), (job.finished_at or started_at) - started_at
         # One grid for each start, since setting the clock can put the two starts years apart.
         grids = [Grid(at // SLOT * SLOT, (at % SLOT + run_s) // SLOT + 1) for at in (started_at, at_once)]
         ran, instead = (

@@ -61,7 +61,7 @@ class _Choice:
 
 
 @dataclass(frozen=True)
-class _Issue:
+class _Forecasts:
     """One round of forecasts. `days` is the longest measured history among the quantities."""
 
     choices: Mapping[Quantity, _Choice] = field(default_factory=dict)
@@ -83,17 +83,19 @@ class Forecaster:
         self.errors: Mapping[str, float] = {}
         self._zone, self._country = site.zone, site.tariff.holidays
         self._database, self._executor, self._wake = database if can_train() else None, executor, wake
-        self._issue, self._networks, self._trouble = _Issue(), dict[Quantity, _Trained](), ""
-        self._issuing: Future[_Issue] | None = None
+        self._latest, self._networks, self._training_fault = _Forecasts(), dict[Quantity, _Trained](), ""
+        self._forecasting: Future[_Forecasts] | None = None
         self._training: Future[dict[Quantity, _Trained]] | None = None
-        self._issued_for: object = None
+        self._forecast_for: object = None
         self._chosen_on: int | None = None
         self._trained_on: int | None = None
 
     @property
     def summary(self) -> str:
-        told = [_told(quantity, choice) for quantity, choice in self._issue.choices.items()]
-        return " ".join(told or ["Nothing is forecast until a load has been measured."]) + self._trouble
+        told = [_told(quantity, choice) for quantity, choice in self._latest.choices.items()]
+        return (
+            " ".join(told or ["Nothing is forecast until a load has been measured."]) + self._training_fault
+        )
 
     def update(self, now: Instant, history: History, weather: Mapping[Signal, Series]) -> None:
         if not (len(history.other_kw) or PV in history.flows_kw or self.series):
@@ -102,14 +104,14 @@ class Forecaster:
             self._take_networks(self._training)
         # Forecast each hour, and again when the weather first arrives, which may be just after start-up.
         occasion = (now // HOUR, [bool(len(weather.get(signal, ()))) for signal in _WEATHER])
-        if self._issuing is None and occasion != self._issued_for:
-            kept = self._issue.choices if self._chosen_on == now // DAY else {}
-            self._issued_for, self._chosen_on = occasion, now // DAY
-            self._issuing = self._begin(
+        if self._forecasting is None and occasion != self._forecast_for:
+            kept = self._latest.choices if self._chosen_on == now // DAY else {}
+            self._forecast_for, self._chosen_on = occasion, now // DAY
+            self._forecasting = self._begin(
                 partial(self._forecast, now, history, dict(weather), kept, self._networks)
             )
-        if self._issuing and self._issuing.done():
-            self._take_issue(self._issuing)
+        if self._forecasting and self._forecasting.done():
+            self._take_forecasts(self._forecasting)
             self._train_if_due(now)
 
     def _begin(self, work: Callable[[], T]) -> Future[T]:
@@ -124,7 +126,7 @@ class Forecaster:
         weather: Mapping[Signal, Series],
         kept: Mapping[Quantity, _Choice],
         networks: Mapping[Quantity, _Trained],
-    ) -> _Issue:
+    ) -> _Forecasts:
         choices, series, days = dict[Quantity, _Choice](), dict[str, Series](), 0
         for quantity, kw in _measured(history.other_kw, history.flows_kw).items():
             hours = Hours.of(quantity, kw, weather, self._zone, self._country, now, _AHEAD_HOURS)
@@ -138,31 +140,31 @@ class Forecaster:
                 now // HOUR * HOUR, HOUR, choice.model(features)[-_AHEAD_HOURS:]
             )
             choices[quantity], days = choice, max(days, len(hours.measured_days()))
-        return _Issue(choices, series, days)
+        return _Forecasts(choices, series, days)
 
-    def _take_issue(self, issuing: Future[_Issue]) -> None:
-        self._issuing = None
+    def _take_forecasts(self, forecasting: Future[_Forecasts]) -> None:
+        self._forecasting = None
         try:
-            self._issue = issuing.result()
+            self._latest = forecasting.result()
         except Exception:  # Planning works without forecasts, so the loop goes on.
             log.exception("Cannot forecast")
-            self._issue = _Issue()
-        self.series = self._issue.series
-        self.errors = {name: one.error for name, one in self._issue.choices.items() if one.error is not None}
+            self._latest = _Forecasts()
+        self.series = self._latest.series
+        self.errors = {name: one.error for name, one in self._latest.choices.items() if one.error is not None}
 
     def _train_if_due(self, now: Instant) -> None:
         due = self._training is None and self._trained_on != now // DAY
-        if due and self._database and self._issue.days >= LEAST_DAYS + _BACKTEST_DAYS:
+        if due and self._database and self._latest.days >= LEAST_DAYS + _BACKTEST_DAYS:
             work = partial(_train, self._database, self._zone, self._country, now)
             self._trained_on, self._training = now // DAY, self._begin(lambda: in_child(work, _TRAINING_S))
 
     def _take_networks(self, training: Future[dict[Quantity, _Trained]]) -> None:
-        self._training = self._issued_for = self._chosen_on = None
+        self._training = self._forecast_for = self._chosen_on = None
         try:
-            self._networks, self._trouble = training.result(), ""
+            self._networks, self._training_fault = training.result(), ""
         except Exception as error:
             log.warning("Cannot train the neural network: %s", error)
-            self._networks, self._trouble = {}, f" The neural network could not be trained: {error}."
+            self._networks, self._training_fault = {}, f" The neural network could not be trained: {error}."
 
 
 def stored_hours(store: Store, zone: ZoneInfo, country: str | None, now: Instant) -> list[Hours]:

@@ -17,7 +17,7 @@ _RELEARN_S = 6 * HOUR
 _RECENT_S = 2 * MINUTE
 
 
-class Meter:
+class SiteMeter:
     """The loop's view of the building's meter. This base class knows nothing, and serves a site with none."""
 
     @property
@@ -54,7 +54,7 @@ class History:
 class LoadHistory:
     """Records the load slot by slot. With no meter reading, it sums the jobs' profiles and the devices."""
 
-    def __init__(self, room: RoomState, meter: Meter, now: Instant, last_tick: Instant | None) -> None:
+    def __init__(self, room: RoomState, meter: SiteMeter, now: Instant, last_tick: Instant | None) -> None:
         self._room, self._meter = room, meter
         self._until = (last_tick or now) // SLOT * SLOT
         self.history = History(Series.of(), Series.of(), Arrivals())
@@ -108,7 +108,7 @@ class LoadHistory:
         total_kw = sum((mean_kw(drawn, grid) for drawn in drawn_kw.values()), np.zeros(grid.slots))
         for job in self._room.jobs.values():
             if job.started_at is not None and (job.finished_at or now) > grid.start:
-                total_kw += mean_kw(job.load(now), grid)
+                total_kw += mean_kw(job.load_kw(now), grid)
         return total_kw
 
     def _learn(self, now: Instant) -> Arrivals:

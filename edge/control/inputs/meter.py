@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from edge.control.inputs.load_history import Meter
+from edge.control.inputs.load_history import SiteMeter
 from edge.domain.series import Point, Series
 from edge.domain.time import HOUR, MINUTE, Clock, Floats, Grid, Instant, Ints
 from firmware_bridge import meters
@@ -16,7 +16,7 @@ _COMPLAINT_S = 10 * MINUTE
 _ENOUGH = 0.5
 
 
-class BillingMeter(Meter):
+class BillingMeter(SiteMeter):
     def __init__(self, source: meters.Meter, max_kw: float, clock: Clock) -> None:
         self._source, self._max_kw, self._clock = source, max_kw, clock
         self._readings: deque[tuple[float, float]] = deque()

@@ -113,7 +113,7 @@ def _offer(
 ) -> Offer:
     first, end = starts[0] // SLOT * SLOT, starts[-1] + jobs[-1].profile.duration_s
     grid = Grid(first, -(-(end - first) // SLOT))
-    loads_kw = [mean_kw(job.profile.load(start), grid) for job, start in zip(jobs, starts, strict=True)]
+    loads_kw = [mean_kw(job.profile.load_kw(start), grid) for job, start in zip(jobs, starts, strict=True)]
     rates = snapshot.situation.rates(grid)
     cost = sum(rates.bill(load_kw).energy_cost for load_kw in loads_kw)
     estimated = bool(snapshot.situation.outlook(grid).estimated.any())

@@ -19,7 +19,9 @@ def why(job: Job, snapshot: Snapshot) -> str:
         return "It starts as soon as it can" + (" after the step before it." if leaders else ".")
     grid = Grid(soonest // SLOT * SLOT, (job.planned_start + job.profile.duration_s - soonest) // SLOT + 2)
     rates = snapshot.situation.rates(grid)
-    early, planned = (rates.bill(mean_kw(job.profile.load(at), grid)) for at in (soonest, job.planned_start))
+    early, planned = (
+        rates.bill(mean_kw(job.profile.load_kw(at), grid)) for at in (soonest, job.planned_start)
+    )
     gains = []
     if (money := early.energy_cost - planned.energy_cost) >= 0.005:
         gains.append(f"its energy costs {money:.2f} {site.currency} less")

@@ -50,7 +50,7 @@ class Scheduler:
         self._room, self._solver, self._executor, self._wake = room, solver, executor, wake
         self._interruptible = interruptible
         self.plan: Plan | None = None
-        self.trouble: str | None = None
+        self.fault: str | None = None
         self._period: int | None = None
         self._defended: tuple[range, tuple[float, ...]] = range(0), ()
         self._testing = solver.self_test
@@ -154,15 +154,13 @@ class Scheduler:
             self._keep_announced(situation, error)
             return
         pareto = next((one.pareto for one in (solved, self.plan) if one and one.pareto), ())
-        self.adopt(
-            replace(plan, pareto=pareto, status="fallback" if self.trouble else plan.status), situation
-        )
+        self.adopt(replace(plan, pareto=pareto, status="fallback" if self.fault else plan.status), situation)
 
     def _keep_announced(self, situation: Situation, error: Exception) -> None:
         """The fallback when planning fails: announced starts stay, and other jobs start as soon as allowed."""
-        if not self.trouble:
+        if not self.fault:
             log.error("Cannot plan", exc_info=error)
-        self.plan, self.trouble = None, f"no plan can be made: {error!r}"
+        self.plan, self.fault = None, f"no plan can be made: {error!r}"
         self.start_unplanned_soon(situation.now)
 
     def start_unplanned_soon(self, now: Instant) -> None:
@@ -176,15 +174,15 @@ class Scheduler:
         solving, self._solving = self._solving, None
         error = solving.exception()
         solved = None if error else solving.result()
-        trouble = solved.solver_trouble if solved else str(error) or repr(error)
-        if trouble and not self.trouble:
-            log.warning("Planning without the solver: %s", trouble)
-        self.trouble = trouble
+        fault = solved.solver_trouble if solved else str(error) or repr(error)
+        if fault and not self.fault:
+            log.warning("Planning without the solver: %s", fault)
+        self.fault = fault
         solved, self._testing = None if self._testing else solved, False
         if solved and not self._outdated and self._room.in_state(PLANNED) == self._asked_about:
             self.adopt(solved, situation)
         else:
-            self._plan_here(situation, _RECHECK if solved or trouble else _AS_ANNOUNCED, solved)
+            self._plan_here(situation, _RECHECK if solved or fault else _AS_ANNOUNCED, solved)
 
 
 def _announced(problem: Problem) -> list[Placements]:

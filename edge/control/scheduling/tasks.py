@@ -33,11 +33,11 @@ class Tasks:
                 yield Task(job.id, (f"after {job.id}",), Shape((0.0,)), end - 1, end, started=True)
 
     def _under_way(self, job: Job, grid: Grid) -> Task:
-        shape = _on_grid(self._load(job), grid)
+        shape = _on_grid(self._load_kw(job), grid)
         return Task(job.id, (job.machine,), shape, 0, len(shape), started=True)
 
-    def _load(self, job: Job) -> Series:
-        return (job if job.started_at else replace(job, started_at=self.now)).load(self.now)
+    def _load_kw(self, job: Job) -> Series:
+        return (job if job.started_at else replace(job, started_at=self.now)).load_kw(self.now)
 
     def _planned(self, job: Job, leaders: list[Job], grid: Grid) -> Task:
         """A planned job's task. It starts on a slot boundary, unless waiting for one would make it late."""
@@ -53,7 +53,7 @@ class Tasks:
                 if self._is_no_show(job):  # An overdue reservation keeps its machine, but draws no power.
                     shape, phases = Shape((0.0,) * len(shape)), ()
             elif self._last_chance(job, grid.time(earliest)):
-                shape = _on_grid(job.profile.load(self.now), grid)
+                shape = _on_grid(job.profile.load_kw(self.now), grid)
                 earliest, deadline = 0, len(shape)
         in_use = self.site.machines.keys() - {job.machine, *self.site.out_of_order}
         choices = [name for name in job.choices if name in in_use]
@@ -101,7 +101,7 @@ class Tasks:
         if leader.state in PLANNED:
             return _spare_s(leader, self.site.slots.slot_s)
         if leader.state in UNDER_WAY:
-            return (self.site.slots.start - int(self._load(leader).ends[-1])) % self.site.slots.slot_s
+            return (self.site.slots.start - int(self._load_kw(leader).ends[-1])) % self.site.slots.slot_s
         return -(
             (min(leader.finished_at or self.now, self.now) - self.site.slots.start) % self.site.slots.slot_s
         )
