@@ -17,7 +17,7 @@ _FURTHEST_DAYS = 366
 
 
 def order_id(order: Span) -> str:
-    """The id of a limit or incentive: a hash of its content, so that those in the site's file have one too."""
+    """The id of a limit or incentive: a hash of its content, so those in the site's file have one too."""
     return hashlib.sha256(order.model_dump_json().encode()).hexdigest()[:8]
 
 

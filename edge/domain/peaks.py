@@ -81,7 +81,7 @@ class PeakMeter:
         return self.metered_kw + added[:rows]
 
     def spread(self, slots: Ints, kw: Floats) -> tuple[slice, Floats]:
-        """The rows affected, and what `kw` adds to their mean power for each candidate placement in `slots`."""
+        """The rows affected, and what `kw` adds to their means for each candidate placement in `slots`."""
         share, row = self.share_of_slot[slots], self.row_of_slot[slots]
         touched = row[share > 0]
         if not len(touched):

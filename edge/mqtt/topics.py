@@ -22,7 +22,7 @@ class Topics:
         return {f"{self._root}/{topic}": body for topic, body in bodies.items()}
 
     def _refresh(self, snapshot: Snapshot) -> None:
-        """Recomputes the plan's cost, the limits and the price only when their inputs change, as it is slow."""
+        """Recomputes the plan's cost, limits and price, which is slow, only when their inputs change."""
         situation = snapshot.situation
         basis = snapshot.now // SLOT, snapshot.plan, snapshot.orders, situation.prices, situation.co2
         if basis != self._basis:

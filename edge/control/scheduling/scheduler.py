@@ -157,7 +157,7 @@ class Scheduler:
         self.adopt(replace(plan, pareto=pareto, status="fallback" if self.fault else plan.status), situation)
 
     def _keep_announced(self, situation: Situation, error: Exception) -> None:
-        """The fallback when planning fails: announced starts stay, and other jobs start as soon as allowed."""
+        """When planning fails, announced starts stay, and other jobs start as soon as allowed."""
         if not self.fault:
             log.error("Cannot plan", exc_info=error)
         self.plan, self.fault = None, f"no plan can be made: {error!r}"
