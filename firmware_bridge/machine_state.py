@@ -26,6 +26,7 @@ class MachineState:
     since_s: float = 0.0  # When the start was given, the run began, or the machine fell idle.
     line: bool = False  # Whether the relay is held closed.
     line_until_s: float = 0.0  # When an idle machine's line is dropped.
+    opened_s: float | None = -60.0  # When the relay was last opened. None while it may still be closed.
     given_s: float | None = None  # When the machine was last told to start or to go on.
     signal_since_s: float | None = None  # When an idle machine began to say that it runs.
     quiet_since_s: float | None = None
@@ -50,7 +51,7 @@ class Command(Enum):
     GIVE = auto()  # The ordered start is on record, so the relay may move.
     CONFIRM = auto()  # A person says that the machine runs.
     CLEAR = auto()  # Give up a prompt, or a run that is overdue.
-    RELEASE = auto()  # Drop the line, unless a run needs it.
+    RELEASE = auto()  # Drop the line, unless a run that is not overdue needs it.
     RESTART = auto()  # The program has been restarted, and saw nothing while it was down.
 
 
@@ -63,6 +64,7 @@ class Reading:
     power_since_s: float | None = None
     is_lulled: bool = False  # The run draws next to nothing just now.
     cycles: tuple[Cycle, ...] = ()  # The runs that its power shows to have ended since the last reading.
+    reachable: bool = True
 
 
 @dataclass(frozen=True)

@@ -257,7 +257,11 @@ class _Bus:
 
     def _read(self, channel: _Channel) -> None:
         channel.read_at_s = time.monotonic() + READ_EVERY_S
-        running = self._line.read(channel.board)
+        running: bool | None = self._line.read(channel.board)
+        if channel.board.running_input is None:
+            # That was the coil. An open one shows that a machine which needs its line does not run.
+            needs_line = channel.wiring.policy.run_needs_line and not channel.wiring.is_sensed
+            running = False if needs_line and not running else None
         with self._changed:
             channel.running, channel.is_online, channel.failures, channel.fault = running, True, 0, None
 
@@ -319,12 +323,11 @@ class _Line(ModbusClient):
             self.close()
             raise Failure("answers out of turn. Check that nothing else talks on its line")
 
-    def read(self, board: Modbus) -> bool | None:
-        """The running input. With none, the coil is read, only to learn that the board is there."""
+    def read(self, board: Modbus) -> bool:
+        """The running input, or with none, the coil."""
         client, unit, signal = self.client, board.unit, board.running_input
         if signal is None:
-            self._ask(_READ_COIL, lambda: client.read_coils(board.coil or 0, device_id=unit))
-            return None
+            return self._ask(_READ_COIL, lambda: client.read_coils(board.coil or 0, device_id=unit)).bits[0]
         return self._ask(_READ_INPUT, lambda: client.read_discrete_inputs(signal, device_id=unit)).bits[0]
 
     def _ask(self, function: int, request: Callable[[], "ModbusPDU"]) -> "ModbusPDU":

@@ -29,6 +29,7 @@ class Relays:
                 box.running_since_s(machine),
                 box.is_lulled(machine),
                 tuple(box.cycles(machine)) if take_cycles else (),
+                box.reachable(machine),
             )
 
         return self._try(machine, "read", read) or Reading(delivery=Delivery.UNKNOWN)

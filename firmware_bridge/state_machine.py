@@ -37,6 +37,8 @@ _RETRY_S = 10 * 60
 _NEARLY_S = 10 * 60
 # A line that is still held from before is dropped for this long, so that the machine sees a new start.
 _DROP_S = 1
+# After a restart, a board or the broker gets this long to answer before an ordered start is given up.
+_CONNECT_S = 30
 # A start would cut a run that needs its line, so that run must be overdue by this much first.
 _SURELY_STUCK_S = 4 * 3600
 # Readings of power place the beginning of a run no better than this.
@@ -65,6 +67,8 @@ class _Transition:
 
     def take(self) -> Step:
         command = self.inputs.command
+        if self.state.line:
+            self._set(opened_s=None)
         if command is Command.RESTART:
             self._restart()
         elif command is Command.GIVE:
@@ -112,6 +116,8 @@ class _Transition:
             self._follow_start()
         elif self.state.phase in (Phase.RUNNING, Phase.OVERDUE):
             self._follow_run()
+        elif self.state.restarted_s is not None and self._is_at_work:
+            self._begin_run(Change.CONFIRMED, self.now_s)  # Somebody has used its panel since it was ordered.
 
     def _follow_idle(self) -> None:
         state, drum = self.state, self.inputs.drum
@@ -167,7 +173,9 @@ class _Transition:
     def _follow_run(self) -> None:
         if self._follow_pause() or self._follow_cycles():
             return
-        if self._is_at_work:
+        if self._is_at_work and self._is_another_run():
+            self._end_run(self.state.since_s + self.length.usual_s, Change.INTERRUPTED)
+        elif self._is_at_work:
             self._set(quiet_since_s=None, lost_s=None, restarted_s=None)
             if self.state.phase is Phase.RUNNING and self._elapsed_s > self.length.most_s:
                 self._set(phase=Phase.OVERDUE)
@@ -178,6 +186,12 @@ class _Transition:
             self._follow_lost_signal()
         elif self._elapsed_s >= self.length.usual_s:
             self._end_run(self.state.since_s + self.length.usual_s)
+
+    def _is_another_run(self) -> bool:
+        """Whether the machine comes back into sight so late that somebody must have started it anew."""
+        state = self.state
+        was_lost = state.phase is Phase.RUNNING and state.lost_s is not None and not state.line
+        return was_lost and self._elapsed_s > self.length.most_s
 
     def _follow_pause(self) -> bool:
         """Whether the machine is paused, so that its silence says nothing."""
@@ -211,11 +225,19 @@ class _Transition:
             patience_s = max(patience_s, _PAUSE_S)
         if self._running is False and self._watched_for_s(quiet_s) >= patience_s:
             self._end_run(self._likely_end_s(quiet_s))
+        elif self._is_over_by_the_clock(quiet_s):
+            self._end_run(quiet_s)
+
+    def _is_over_by_the_clock(self, quiet_s: float) -> bool:
+        """A plug whose readings began in mid-run cannot tell that the program's time is up."""
+        missed_the_start = bool(self._running) and self.reading.power_since_s is None
+        is_due = self._elapsed_s >= self.length.usual_s
+        return missed_the_start and is_due and self._watched_for_s(quiet_s) >= _PAUSE_S
 
     def _likely_end_s(self, quiet_s: float) -> float:
         """A run that ended while the program was down most likely ended when it was meant to."""
-        ended_unseen = self.state.restarted_s is not None and quiet_s >= self.state.restarted_s
-        return min(quiet_s, self.state.since_s + self.length.usual_s) if ended_unseen else quiet_s
+        usual_end_s = self.state.since_s + self.length.usual_s
+        return min(quiet_s, usual_end_s) if self._has_stopped_unseen() else quiet_s
 
     def _follow_lost_signal(self) -> None:
         state = self.state
@@ -249,7 +271,7 @@ class _Transition:
             self._begin_run(Change.CONFIRMED, began_s, Cause.COMMAND)
         elif command is Command.CLEAR and phase is Phase.PROMPTED:
             self._fall_idle(line_s=0)
-        elif command is Command.CLEAR and phase is Phase.OVERDUE:
+        elif command in (Command.CLEAR, Command.RELEASE) and phase is Phase.OVERDUE:
             self._overrule_signal()
         elif command is Command.RELEASE and phase in (Phase.IDLE, Phase.STARTING) and self._may_release():
             self._fall_idle(line_s=0)
@@ -282,7 +304,8 @@ class _Transition:
         return False
 
     def _may_need_line(self) -> bool:
-        return self.state.line and self.driver.run_needs_line and self._running is None
+        is_filling = self.by_power and self.state.phase is Phase.STARTING  # Power shows a start late.
+        return self.state.line and self.driver.run_needs_line and (self._running is None or is_filling)
 
     def _may_restart_overdue(self) -> bool:
         return not self.state.line or self._elapsed_s > self.length.most_s + _SURELY_STUCK_S
@@ -309,28 +332,38 @@ class _Transition:
         self._end_run(self.now_s)
 
     def _give(self) -> None:
-        if self.state.phase is not Phase.ORDERED:
-            return
-        if self.state.line:
-            self._set(line=False, since_s=self.now_s + _DROP_S)
-        elif self.now_s >= self.state.since_s:
+        """Only this step's outputs reach the relay, so only it can tell when a line has been dropped."""
+        is_ordered = self.state.phase is Phase.ORDERED
+        if is_ordered:
+            self._set(line=False)
+        if self.state.opened_s is None:
+            self._set(opened_s=None if self.state.line else self.now_s)
+        elif is_ordered and self.now_s >= self.state.opened_s + _DROP_S and not self._is_connecting():
             self._enter(Phase.STARTING, self.now_s)
             quiet_s = None if self._is_at_work else self.now_s
             self._set(line=self.driver.holds_line, given_s=self.now_s, quiet_since_s=quiet_s)
             self.gives_start = True
 
+    def _is_connecting(self) -> bool:
+        restarted_s = self.state.restarted_s
+        return (
+            restarted_s is not None and not self.reading.reachable and self.now_s - restarted_s < _CONNECT_S
+        )
+
     def _restart(self) -> None:
         state = self.state
         self._set(paused=False, line=state.line and self.driver.run_needs_line)
         if state.burst:  # Presses went unseen, so the button has not been shown to rest.
-            self._set(burst=replace(state.burst, last_s=self.now_s))
-        if state.phase is Phase.ORDERED and self._is_at_work:
-            self._begin_run(Change.CONFIRMED, self.now_s)  # Somebody has used its panel meanwhile.
-        elif state.phase not in (Phase.IDLE, Phase.PROMPTED, Phase.ORDERED):
+            lasted_s = state.burst.last_s - state.burst.first_s
+            self._set(burst=replace(state.burst, first_s=self.now_s - lasted_s, last_s=self.now_s))
+        if state.phase not in (Phase.IDLE, Phase.PROMPTED):
             self._set(restarted_s=self.now_s)
+        if state.phase is Phase.ORDERED and self.driver.holds_line:
+            self._set(opened_s=None)  # The program may have died before it dropped the last load's line.
+        on_own_pin = self.wiring.relay_pin is not None and not self.wiring.box
+        if state.phase is Phase.STARTING and self.state.line and on_own_pin:
+            self._set(since_s=self.now_s)  # The line may have closed only now, as the pin was claimed.
         if state.phase is Phase.STARTING and self._running is None:
-            if self.state.line and not self._is_sensed:
-                self._set(since_s=self.now_s)  # The line may have closed only now, and the run needs it all.
             self._doubt_start()
 
     # The changes of phase
@@ -352,7 +385,11 @@ class _Transition:
     def _end_run(self, end_s: float, outcome: Change | None = None) -> None:
         self._tell(outcome or self._outcome(end_s), max(end_s, self.state.since_s))
         is_certain = self.wiring.has_signal and self._is_sensed
-        self._fall_idle(line_s=0 if is_certain else end_s + HOLD_MARGIN_S - self.now_s)
+        latest_end_s, restarted_s = end_s, self.state.restarted_s
+        if self._running is None and self.state.lost_s == self.state.since_s and restarted_s is not None:
+            # After a reboot only the wall clock dates the run, and it may have been wrong.
+            latest_end_s = max(end_s, restarted_s + self.length.usual_s)
+        self._fall_idle(line_s=0 if is_certain else latest_end_s + HOLD_MARGIN_S - self.now_s)
         self._set(since_s=end_s)
 
     def _outcome(self, end_s: float) -> Change:
@@ -362,7 +399,12 @@ class _Transition:
         if self._is_short(end_s):
             return Change.STOPPED_EARLY
         was_lost = state.lost_s is not None and state.lost_s < state.since_s + self.length.usual_s
-        return Change.INTERRUPTED if was_lost else Change.FINISHED
+        return Change.INTERRUPTED if was_lost or self._has_stopped_unseen() else Change.FINISHED
+
+    def _has_stopped_unseen(self) -> bool:
+        """Whether it stopped while the program was down, and so may have stopped early."""
+        quiet_s, restarted_s = self.state.quiet_since_s, self.state.restarted_s
+        return quiet_s is not None and restarted_s is not None and quiet_s >= restarted_s
 
     def _is_short(self, end_s: float) -> bool:
         return end_s - self.state.since_s < self.length.least_s
@@ -377,7 +419,13 @@ class _Transition:
         """Forgets all that was known of the phase before."""
         old = self.state
         self.state = MachineState(
-            phase, since_s, old.line, given_s=old.given_s, signal_stuck=old.signal_stuck, burst=old.burst
+            phase,
+            since_s,
+            old.line,
+            opened_s=old.opened_s,
+            given_s=old.given_s,
+            signal_stuck=old.signal_stuck,
+            burst=old.burst,
         )
 
     def _set(self, **changes: Any) -> None:

@@ -35,6 +35,7 @@ class Belief:
     was_synchronized: bool
     behind_since_s: float | None = None  # The Pi booted with a time from before its last tick.
     jumped_s: float | None = None  # When the clock made a jump that is not believed yet.
+    jump_s: int = 0  # How far that jump went.
     guessed_s: float | None = None  # When a jump was believed that nobody vouched for.
 
 
@@ -78,13 +79,16 @@ class ClockMonitor:
         now, now_s, old = self._clock.now(), self._clock.monotonic(), self.belief
         jump_s, synchronized = round(now - now_s - old.offset_s), self._clock.synchronized()
         is_vouched = synchronized and not old.was_synchronized
+        jumped_s = old.jumped_s if abs(jump_s - old.jump_s) <= _JUMP_S else None  # Another jump waits anew.
         new = replace(old, was_synchronized=synchronized, jumped_s=None)
         if abs(jump_s) <= _JUMP_S:
             new, jump_s = replace(new, offset_s=now - now_s) if abs(jump_s) > _DRIFT_S else new, 0
-        elif is_vouched or not self.trusted or _has_lasted(old.jumped_s, now_s):
+        elif is_vouched or not self.trusted or _has_lasted(jumped_s, now_s):
             new = replace(new, offset_s=now - now_s, guessed_s=None if synchronized else now_s)
         else:
-            new, jump_s = replace(new, jumped_s=now_s if old.jumped_s is None else old.jumped_s), 0
+            is_new = jumped_s is None
+            new = replace(new, jumped_s=now_s, jump_s=jump_s) if is_new else replace(new, jumped_s=jumped_s)
+            jump_s = 0
         if synchronized or (jump_s > 0 and now >= self._last_tick) or _has_lasted(old.behind_since_s, now_s):
             new = replace(new, behind_since_s=None)
         self.belief = new

@@ -5,15 +5,27 @@ from dataclasses import replace
 
 import pytest
 
+from edge.control.clock import ClockMonitor
 from edge.control.commands import Confirm, Request, Schedule, Wish
 from edge.domain.program import Program
 from edge.domain.site import Preferences
-from edge.domain.time import HOUR, MINUTE
+from edge.domain.time import DAY, HOUR, MINUTE, ManualClock
+from firmware_bridge.box import RunLength, Wiring
+from firmware_bridge.chatter import Burst
+from firmware_bridge.machine_state import Change, Command, Inputs, MachineState, Phase, Reading
+from firmware_bridge.state_machine import HOLD_MARGIN_S, step
 from tests.rig import Rig, reserved, site, wall, wiring
 
 W = "washer-1"
 QUICK = Program(minutes=15, kwh=0.25)
 BLIND_WITH_QUICK = {"site": site(programs={"quick": QUICK}), "wiring": wiring("hold-to-end", signal=False)}
+AN_HOUR = RunLength(40 * MINUTE, HOUR, 2 * HOUR)
+PLUG = {"kind": "shelly", "topic": "plug"}
+ON_A_BOARD = Wiring(driver="hold-to-end", modbus={"address": "tcp://board.invalid", "coil": 0})
+
+
+def stepped(wired, state, now_s, reading=Reading(), **inputs):  # noqa: B008
+    return step(wired, state, Inputs(now_s, reading, AN_HOUR, **inputs))
 
 
 @pytest.fixture
@@ -147,3 +159,91 @@ def test_a_second_start_is_not_shown_as_confirmed_by_the_word_on_the_first(tmp_p
         rig.run_until("08:02")
         rig.press()
         assert (rig.job(job).state, rig.job(job).confirmed) == ("running", False)
+
+
+def test_a_line_that_is_still_held_is_dropped_before_the_next_load_starts(blind):
+    blind.run_until("09:10")
+    blind.wish(None)
+    blind.run_until(blind.now + 1)
+    assert blind.room.relay_history(W) == [False, True, False, True]
+    assert blind.room.is_running(W)
+
+
+def test_a_line_that_was_dropped_for_a_start_is_not_closed_by_a_restart(blind):
+    blind.run_until("09:10")
+    blind.room.press(W)
+    blind.controller._machines.read(blind.now)
+    blind.controller._room.save()
+    blind.controller._machines.act(blind.now)
+    blind.restart(down_s=5, crash=True)
+    blind.run_until(blind.now + 1)
+    assert blind.room.relay_history(W) == [False, True, False, True]
+
+
+def test_an_ordered_start_waits_for_its_link_after_a_restart():
+    wired, away = wiring(box="cellar"), Reading(reachable=False)
+    state = stepped(wired, MachineState(Phase.ORDERED, 100), 105, away, command=Command.RESTART).state
+    assert not stepped(wired, state, 106, away, command=Command.GIVE).outputs.start
+    assert stepped(wired, state, 107, command=Command.GIVE).outputs.start
+    assert stepped(wired, state, 140, away, command=Command.GIVE).outputs.start  # It is refused, and told.
+
+
+def test_a_run_is_timed_from_the_restart_that_may_have_closed_its_line():
+    starting = MachineState(Phase.STARTING, 100, line=True)
+    taken = stepped(wiring("hold-to-end"), starting, 1300, Reading(True), command=Command.RESTART)
+    assert taken.state.since_s == 1300
+
+
+def test_a_second_press_does_not_cut_a_run_that_its_power_has_yet_to_show():
+    wired = wiring("hold-to-end", signal=False, plug=PLUG)
+    starting = MachineState(Phase.STARTING, 100, line=True, given_s=100)
+    assert stepped(wired, starting, 140, Reading(False), pressed=True).state.phase is Phase.STARTING
+
+
+def test_a_run_whose_start_the_plug_missed_ends_by_its_program():
+    wired, lulled = wiring(signal=False, plug=PLUG), Reading(True, is_lulled=True)
+    state = MachineState(Phase.RUNNING, 0, quiet_since_s=58 * MINUTE)
+    assert not stepped(wired, state, 65 * MINUTE, lulled).events
+    assert [event.change for event in stepped(wired, state, 70 * MINUTE, lulled).events] == [Change.FINISHED]
+
+
+def test_a_clock_that_is_set_after_a_reboot_does_not_cut_a_run_on_a_board():
+    long_ago_s = -5 * HOUR
+    state = MachineState(Phase.RUNNING, long_ago_s, line=True, lost_s=long_ago_s, restarted_s=30)
+    state = stepped(ON_A_BOARD, state, 50).state
+    assert stepped(ON_A_BOARD, state, HOUR).outputs.hold
+    assert not stepped(ON_A_BOARD, state, HOUR + HOLD_MARGIN_S + 30).outputs.hold
+
+
+def test_the_time_that_the_service_was_down_does_not_mute_a_button():
+    state = stepped(wiring(), MachineState(burst=Burst(100, 100, 1)), HOUR, command=Command.RESTART).state
+    assert stepped(wiring(), state, HOUR + 20, pressed=True).state.phase is Phase.ORDERED
+
+
+def test_a_second_jump_of_the_clock_is_doubted_for_an_hour_of_its_own():
+    clock = ManualClock(10 * DAY)
+    monitor = ClockMonitor(clock, None, None)
+    for jump_s in (10 * MINUTE, 2 * DAY):
+        clock.time += jump_s
+        monitor.read()
+        clock.advance(40 * MINUTE)
+    assert monitor.read() == (10 * DAY + 80 * MINUTE, 0)
+
+
+def test_a_run_that_stopped_while_the_service_was_down_is_not_called_done():
+    restarted = MachineState(Phase.RUNNING, 0, restarted_s=45 * MINUTE)
+    [event] = stepped(wiring(), restarted, 45 * MINUTE, Reading(False)).events
+    assert event.change is Change.INTERRUPTED
+
+
+def test_a_remote_box_lets_go_of_a_stuck_signal_that_was_cleared_at_the_controller():
+    wired, overdue = wiring("hold-to-end", box="cellar"), MachineState(Phase.OVERDUE, 0, line=True)
+    state = stepped(wired, overdue, 3 * HOUR, Reading(True), command=Command.RELEASE).state
+    assert stepped(wired, state, 3 * HOUR + 60, Reading(True), pressed=True).state.phase is Phase.ORDERED
+
+
+def test_a_new_run_hours_after_a_power_cut_is_not_the_old_one_running_too_long():
+    lost = MachineState(Phase.RUNNING, 0, lost_s=0)
+    assert [event.change for event in stepped(wiring(), lost, 5 * HOUR, Reading(True)).events] == [
+        Change.INTERRUPTED
+    ]

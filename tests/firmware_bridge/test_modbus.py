@@ -100,6 +100,15 @@ def test_running_follows_the_input_and_is_unknown_while_the_board_is_away(bench,
     assert box.faults() == []
 
 
+def test_an_open_coil_shows_that_a_machine_which_needs_it_does_not_run(bench, board):
+    board.coils[0] = True
+    box = bench.ready("hold-to-end", "pulse", resume=["hold-to-end"], sensed=False)
+    assert box.running("hold-to-end") is None
+    board.coils[0] = False  # The board has lost its power.
+    eventually(lambda: box.running("hold-to-end") is False, "the open coil")
+    assert box.running("pulse") is None
+
+
 def test_a_board_with_no_input_is_still_missed(bench, board):
     box = bench.ready("pulse", sensed=False)
     board.stop()

@@ -86,13 +86,15 @@ class Machines:
     def act(self, now: Instant) -> None:
         drums = self._room.drums(now)
         for machine in self._programs.site.machines:
-            job = drums.get(machine)
+            job, was_held = drums.get(machine), self._room.states[machine].line
             _, outputs = self._step(machine, job, now, command=Command.GIVE)
             if outputs.start:
                 if job and job.state is State.STARTING and now - (job.started_at or now) > _LATE_START_S:
                     self._room.put(replace(job, started_at=now))
                 # The journal's last word before the relay moves. A restart then gives no second start.
                 self._room.write_journal()
+            elif was_held and not self._room.states[machine].line:
+                self._room.write_journal()  # Else a restart would close the line again, which is a start.
             self._relays.write(machine, outputs)
 
     def start(self, job: Job, now: Instant, by: str) -> Job:
@@ -134,8 +136,9 @@ class Machines:
         room = self._room
         for job in room.in_state(UNDER_WAY):
             state = room.states[job.machine]
-            if job.id in room.dated_by_wall_clock:
-                since_s = min(state.since_s - by_s, self._clock.monotonic())
+            # A start that would now lie in the future was dated by the wrong clock too.
+            if job.id in room.dated_by_wall_clock and state.since_s - by_s <= self._clock.monotonic():
+                since_s = state.since_s - by_s
                 lost_s = since_s if state.lost_s == state.since_s else state.lost_s
                 room.put_state(job.machine, replace(state, since_s=since_s, lost_s=lost_s))
             elif job.started_at:
