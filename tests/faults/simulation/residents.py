@@ -57,8 +57,9 @@ class Resident:
         draw, screen, program = self.draw, self.service.screen, drum.load.program
         drying = drum.kind == "washer" and draw.random() < 0.5
         then_s = self._drying_s() if drying else 0
+        run_s = screen.site.program(program).duration_s
         slack_s = draw.randrange(draw.choice([10 * MINUTE, HOUR, 5 * HOUR, 14 * HOUR, 30 * HOUR]))
-        deadline = screen.now + PROGRAMS[program].duration_s + then_s + slack_s
+        deadline = screen.now + run_s + then_s + slack_s
         wish = Wish(
             machine=drum.name,
             program=program,
@@ -75,7 +76,7 @@ class Resident:
         if job:
             self.judge.wish_accepted(drum)
             if timed and job.state is State.WAITING:
-                self.judge.promised(drum, deadline, then_s, busy)
+                self.judge.promised(drum, deadline, job.profile.duration_s, then_s, busy)
                 self.promised_at = self.world.time
         return job
 
@@ -87,7 +88,7 @@ class Resident:
         book = Book(self.name, start, draw.choice(["wash", "quick"]), draw.choice(["dry", None]))
         if not (job := self._send(book, f"books {self.world.shown(start)}")):
             return
-        yield start - self.world.clock.now() + self._lateness_s()
+        yield start - self.judge.now + self._lateness_s()
         if self._lapses(0.2):
             self.world.counts["no-shows"] += 1
         elif drum := (yield from self._load(job)):
@@ -103,7 +104,7 @@ class Resident:
             self.world.counts["no-shows"] += 1
             return
         while (job := self._find(steps[0])) and job.state is State.RESERVED:
-            wait_s = (job.planned_start or 0) - self.world.clock.now()
+            wait_s = (job.planned_start or 0) - self.judge.now
             if wait_s <= 2 * SLOT:
                 break
             yield min(wait_s - SLOT, 2 * SLOT)
@@ -122,9 +123,11 @@ class Resident:
                     return drum
                 if loaded := (yield from self._vouch(drum, Load(job.id), f"has loaded job {job.id}")):
                     self.judge.wish_accepted(drum)
-                    self.judge.drying_loaded(drum, loaded.deadline, self.promised_at)
+                    self.judge.drying_loaded(drum, loaded, self.promised_at)
                     if loaded.state is State.WAITING:
-                        self.judge.promised(drum, loaded.deadline, made_at=self.promised_at)
+                        self.judge.promised(
+                            drum, loaded.deadline, loaded.profile.duration_s, made_at=self.promised_at
+                        )
                 if self.judge.has_word(drum) or self.world.is_running(drum) or loaded:
                     return drum
                 self._empty(drum)
@@ -156,9 +159,14 @@ class Resident:
                 self._by_hand(drum, at_panel)
             yield 3
             if not load.has_run:
-                yield SLOT - world.clock.now() % SLOT + 20 + self._lateness_s()
+                yield SLOT - self.judge.now % SLOT + 20 + self._lateness_s()
         yield from self._while_running(drum, job)
-        self._empty(drum)
+        if drum.run.stopped_by and draw.random() < 0.5:
+            world.note(f"{self.name} finds it wet", drum)
+            load.has_run = False
+            yield from self._see_through(drum, job)
+        else:
+            self._empty(drum)
 
     def _while_running(self, drum, job):
         world, shown = self.world, job and self._find(job)
@@ -169,12 +177,11 @@ class Resident:
             if world.is_running(drum) and drum.wiring.driver != "advise" and self.service.is_up:
                 world.note(f"{self.name} presses the button of a running machine", drum)
                 self.judge.pokes(drum)
-                world.room.press(drum.name)
-                self.service.tick()
+                self.service.press(drum)
                 yield 2
                 self.judge.poked(drum)
         while world.is_running(drum):
-            yield drum.ends_at - world.time + 45 + self._lateness_s()
+            yield drum.run.ends_at - world.time + 45 + self._lateness_s()
 
     def _follow_whim(self, drum, job):
         """Whether they have left with their laundry."""
@@ -199,7 +206,8 @@ class Resident:
                     and job.state is State.WAITING
                     and job.deadline != steps[0].deadline
                 ):
-                    self.judge.promised(drum, deadline, self._drying_s() * (len(steps) - 1))
+                    then_s = sum(step.min_gap_s + step.profile.duration_s for step in steps[1:])
+                    self.judge.promised(drum, deadline, job.profile.duration_s, then_s)
         elif self.draw.random() >= self.unruly:
             pass
         elif whim == "start":
@@ -214,18 +222,20 @@ class Resident:
 
     def _by_hand(self, drum, at_panel=False):
         world, driver = self.world, drum.wiring.driver
-        if not self.service.has_power:
+        if not world.has_power:
             return
-        no_button = not self.service.is_up or drum.button != "sound"
-        if driver == "advise" or (driver != "hold-to-end" and (at_panel or no_button)):
+        has_button = self.judge.sight.can_start(drum, by_button=True) and drum.button == "sound"
+        if driver == "mains" and (drum.supplied or not has_button):
+            drum.supplied = True  # By the plug's own button.
             self._start_at_panel(drum)
-        elif self._look() and not world.is_running(drum):
+        elif driver == "advise" or (driver != "hold-to-end" and (at_panel or not has_button or drum.lie)):
+            self._start_at_panel(drum)
+        elif (self._look() or drum.wiring.box) and not world.is_running(drum):
             world.note(f"{self.name} presses the button", drum)
             world.counts["presses"] += 1
             self.judge.said_loaded(drum, self.judge.has_word(drum))
             self.judge.asks_for_start(drum, by_button=True)
-            world.room.press(drum.name)
-            self.service.tick()
+            self.service.press(drum)
             if self.draw.random() < 0.2:
                 world.tell(self._bounce(drum))
 
@@ -236,16 +246,16 @@ class Resident:
             if not self.service.is_up:
                 return
             self.world.note("the button bounces", drum)
-            self.world.room.press(drum.name)
-            self.service.tick()
+            self.service.press(drum)
 
     def _start_at_panel(self, drum):
-        if self.service.has_power:
+        if self.world.has_power:
             self.world.note(f"{self.name} uses the panel", drum)
             self.world.counts["starts at a panel"] += 1
             self.judge.uses_panel(drum)
-            self.world.room.start_at_panel(drum.name)
+            self.world.begin_run(drum)
             self.service.tick()
+            self.world.tick_in(2 * MINUTE + 1, 6 * MINUTE)
 
     def _vouch(self, drum, command, what, at_once=False):
         """Says that the drum is loaded. If the service dies over it, the word may have got through."""
@@ -279,7 +289,7 @@ class Resident:
             self.world.counts["commands refused"] += 1
             return None
         if self.service.is_up:
-            self.judge.check_marks(self.service.screen, self.service.market.given)
+            self.judge.outcomes.check_marks(self.service.screen, self.service.market.given)
         return reply.result() or True
 
     def _is_short_enough(self, steps, deadline):
@@ -309,7 +319,7 @@ class Resident:
 
     def _fill(self, drum, program):
         program = program or drum.usual_program
-        run_s = PROGRAMS[program].duration_s - self.draw.choice([0, self.draw.randrange(10 * MINUTE)])
+        run_s = PROGRAMS[program].duration_s - self.draw.choice([0, self.draw.randrange(5 * MINUTE)])
         if self._lapses(0.15):
             self.world.counts["overruns"] += 1
             run_s += self.draw.randrange(45 * MINUTE)
@@ -321,7 +331,8 @@ class Resident:
         self.world.note(f"{self.name} empties it", drum)
 
     def _drying_s(self):
-        return self.world.site.rules.carry_minutes * MINUTE + PROGRAMS["dry"].duration_s
+        site = self.service.screen.site
+        return site.rules.carry_minutes * MINUTE + site.program("dry").duration_s
 
     def _lateness_s(self):
         return self.draw.randrange(80 * MINUTE) if self._lapses(0.3) else 0

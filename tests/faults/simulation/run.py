@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from edge.domain.time import DAY
+from tests.faults.simulation.excuses import Broken
 from tests.faults.simulation.faults import Faults
-from tests.faults.simulation.judge import Broken, Judge
+from tests.faults.simulation.hardware import Hardware
+from tests.faults.simulation.judge import Judge
 from tests.faults.simulation.residents import arrivals
 from tests.faults.simulation.service import Service
 from tests.faults.simulation.world import World
@@ -32,13 +34,15 @@ def simulate(seed, days, lines=40):
     judge, until = Judge(world), world.time + days * DAY
     with (
         tempfile.TemporaryDirectory(dir=_RAM) as folder,
-        _running(Service(world, judge, Path(folder))) as service,
+        (hardware := Hardware(world, Path(folder))).board.plugged_in(),
+        _running(Service(world, judge, hardware, Path(folder))) as service,
     ):
         faults = Faults(world, service, judge)
         world.tell(arrivals(world, service, judge, unruly=world.draw.choice([0, 0.5, 1, 1])))
         world.tell(faults.strike(per_day=world.draw.choice([1, 6, 12, 24])))
         world.tell(faults.back_up_nightly())
         try:
+            faults.start_box()
             service.start()
             while world.time < until:
                 _step(world, service, judge)
@@ -50,9 +54,11 @@ def simulate(seed, days, lines=40):
 
 def _step(world, service, judge):
     ticks = [time for time in (service.next_tick, *judge.deadlines()) if time and time > world.time]
-    run_ended = world.move_to(min([world.next_time, *ticks]))
+    time = min([world.next_time, *ticks])
+    service.hardware.pass_time(time)
+    is_due = world.move_to(time)
     judge.time_passed()
-    if run_ended or world.time in ticks:
+    if is_due or world.time in ticks:
         service.tick()
     world.wake_stories()
     judge.check_due()
@@ -60,12 +66,15 @@ def _step(world, service, judge):
 
 @contextmanager
 def _running(service):
-    log = logging.getLogger("edge")
-    log.addHandler(service)
-    log.propagate = False
+    """The service hears all that the product logs, and nobody else does."""
+    logs = [logging.getLogger(name) for name in ("edge", "firmware_bridge")]
+    for log in logs:
+        log.addHandler(service)
+        log.propagate = False
     try:
         yield service
     finally:
         service.stop()
-        log.removeHandler(service)
-        log.propagate = True
+        for log in logs:
+            log.removeHandler(service)
+            log.propagate = True

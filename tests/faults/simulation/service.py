@@ -2,7 +2,6 @@
 
 import logging
 import random
-import resource
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,7 +10,7 @@ from edge.control.background import at_once
 from edge.control.controller import Controller, Dependencies
 from edge.control.scheduling.scheduler import Solver
 from edge.domain.errors import BadInput
-from edge.domain.job import OPEN, State
+from edge.domain.job import OPEN, PLANNED, UNDER_WAY, State
 from edge.domain.series import Series
 from edge.domain.time import HOUR, MINUTE, SLOT
 from edge.feeds.day_ahead import published_until
@@ -20,10 +19,19 @@ from edge.planning.planner import make_plan
 from edge.planning.solve import QUICK
 from edge.store.backups import back_up
 from edge.store.folder import open_store
-from firmware_bridge.simulated import ManualTimer
+from firmware_bridge.box import BoxError
+from tests.faults.simulation.journal import RamJournal, largest_file
 from tests.rig import ZONE
 
-MOMENTS = ["before a commit", "after a commit", "between commit and pulse", "in mid-pulse"]
+MOMENTS = [
+    "before a commit",
+    "after a commit",
+    "before the journal is written",
+    "between commit and pulse",
+    "as the relay is to move",
+    "in mid-pulse",
+]
+_MOST_TURNS = 5
 _CBC = replace(QUICK, use_cbc=True, nodes=5)
 _EFFORTS = {
     "search": replace(QUICK, moves_per_job=0),
@@ -60,14 +68,13 @@ class Market:
 class Service(logging.Handler):
     """As a handler it hears of each exception that the controller swallows."""
 
-    def __init__(self, world, judge, folder):
+    def __init__(self, world, judge, hardware, folder):
         super().__init__(logging.ERROR)
-        self._world, self._judge, self.folder = world, judge, folder
+        self._world, self._judge, self.hardware, self.folder = world, judge, hardware, folder
         self.market, self.solver, self.disk, self.dies = Market(world), "search", "sound", None
-        self.has_power, self.next_tick = True, None
+        self.is_booted, self.next_tick = True, None
         self._controller = self._store = None
-        self._timer, self._hung, self._swallowed, self._shown = ManualTimer(), [], [], {}
-        self._changed_at = 0
+        self._hung, self._swallowed, self._shown, self._is_start_saved = [], [], {}, False
         # Most rooms solve only on news, since each slot would take the simulation several times as long.
         solver = Solver(self._plan, every_s=SLOT if world.draw.random() < 0.05 else None)
         feeds = {"prices": [self.market]}
@@ -87,27 +94,33 @@ class Service(logging.Handler):
             self._swallowed.append(record.exc_info[1])
 
     def start(self):
-        if self.is_up or not self.has_power:
+        if self.is_up or not self.is_booted:
             return
-        self._world.note("the service starts")
+        world, clock = self._world, self._world.clock
+        world.note("the service starts")
         self._judge.starting()
+        journal = RamJournal(self.folder / "journal.json", clock.boot_id(), self._before_journal)
         with self._at_work():
-            self._store = open_store(self.folder, self._world.clock.now())
+            self._store = open_store(self.folder, clock.now())
             self._store.commit = self._mortal_commit(self._store.commit)
-            self._controller = Controller(self._world.site, self._store, self._parts)
-        self._world.read_relays()
+            self._controller = Controller(world.site, self._store, replace(self._parts, journal=journal))
+            self._judge.booting.discard(None)
+        if self.is_up:
+            self._turn()
+        world.tick_in(1, 31)
         self.tick()
 
     def stop(self, cleanly=False):
         if cleanly and self.is_up:
-            self._controller.close()
+            with suppress(BoxError):  # A board is out of reach.
+                self._controller.close()
         if self._store:
             with self._on_disk():
                 self._store.close()
         self._controller = self._store = self.next_tick = None
-        self._timer.pending.clear()
+        self.hardware.abandon()
         self._hung.clear()
-        self._world.read_relays()
+        self._is_start_saved = False
         self._judge.stopped()
 
     def start_later(self, down_s):
@@ -133,37 +146,53 @@ class Service(logging.Handler):
         for work, future in hung:
             self._settle(work, future)
 
+    def press(self, drum):
+        self.hardware.press(drum)
+        self.tick()
+        if drum.wiring.driver == "hold-to-end":  # A line that is still held is first dropped for a second.
+            self._world.tick_in(1)
+
     def tick(self):
-        if not self.is_up:
-            return
-        world = self._world
-        world.counts["ticks"] += 1
-        lines = [drum.line_on for drum in world.drums.values()]
+        """One second of the loop, which turns again at once when a box has news."""
+        hardware = self.hardware
+        hardware.catch_up()
+        for _ in range(_MOST_TURNS):
+            hardware.has_news = False
+            if self.is_up:
+                self._turn()
+            hardware.step()
+            if not hardware.has_news:
+                break
+        if self.is_up:
+            self.next_tick = self._world.time + self._rest_s()
+
+    def _turn(self):
+        self._world.counts["ticks"] += 1
         with self._at_work():
             self._controller.tick()
-            self._timer.fire()
-        world.read_relays()
-        if lines != [drum.line_on for drum in world.drums.values()]:
-            self._changed_at = world.time
         if self._swallowed:
             raise self._swallowed[0]
         if self.is_up:
             self._note_changes()
             self._judge.ticked(self.screen)
-            self.next_tick = world.time + self._rest_s()
 
     def _rest_s(self):
         """The real loop ticks each second. This one leaves out the ticks in which nothing can happen."""
-        world, now = self._world, self._world.clock.now()
-        jobs = [job for job in self.screen.jobs if job.state in OPEN]
-        ends = [drum.ends_at for drum in world.drums.values() if not world.is_running(drum)]
-        since_s = world.time - max([self._changed_at, *ends])
-        rests = [after_s - since_s for after_s in (1, 16, 31, 61)]
+        world, now = self._world, self.screen.now
+        jobs, rests = [job for job in self.screen.jobs if job.state in OPEN], []
         for job in jobs:
-            due = job.expected_end if job.state is State.RUNNING else job.planned_start
-            rests.append((due or now) - now)
-        near = any(rest_s < SLOT for rest_s in rests[4:]) or any(d.line_on for d in world.drums.values())
-        step_s = SLOT if near or (jobs and self._parts.solver.every_s) else HOUR
+            if job.state is State.STARTING and not job.reason:
+                age_s = now - (job.started_at or now)
+                rests += [after_s - age_s for after_s in (1, 2, 11, 19, 31, 61, 10 * MINUTE + 1)]
+            elif job.state is State.WAITING and (job.planned_start or now) <= now:
+                rests.append(16 if self._judge.sight.can_start(world.drums[job.machine], False) else SLOT)
+            else:
+                rests.append(
+                    ((job.expected_end if job.state is State.RUNNING else job.planned_start) or now) - now
+                )
+        is_near = any(rest_s < SLOT for rest_s in rests) or any(job.state in UNDER_WAY for job in jobs)
+        is_near |= any(drum.line_on for drum in world.drums.values())
+        step_s = SLOT if is_near or (jobs and self._parts.solver.every_s) else HOUR
         return min(rest_s for rest_s in [*rests, step_s - now % step_s] if rest_s > 0)
 
     def _note_changes(self):
@@ -173,9 +202,9 @@ class Service(logging.Handler):
             if (before := self._shown.get(key)) != facts:
                 self._shown[key] = facts
                 world.counts["jobs"] += before is None
-                if before is None or before[:2] != facts[:2]:
-                    self._changed_at = world.time
-                planned = job.planned_start and job.state in (State.RESERVED, State.WAITING)
+                if job.state in PLANNED:  # The solver's answer is taken in the next tick.
+                    world.tick_in(1)
+                planned = job.planned_start and job.state in PLANNED
                 more = f"for {world.shown(job.planned_start)}" if planned else job.reason or ""
                 text = f"  screen: job {job.id} ({job.program}, {job.owner or job.origin}) {job.state} {more}"
                 world.note(text, world.drums[job.machine])
@@ -194,24 +223,21 @@ class Service(logging.Handler):
 
     @contextmanager
     def _on_disk(self):
-        """On a bad disk the kernel refuses each write of this process, root's too."""
         if self.disk == "sound":
             yield
             return
         if self.disk == "read-only" and self._store:
             self._store._db.execute("PRAGMA query_only = ON")
-        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
         try:
-            yield
+            with largest_file(0):
+                yield
         finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
             if self._store:
                 with suppress(Exception):  # It may have been closed meanwhile.
                     self._store._db.execute("PRAGMA query_only = OFF")
 
     def _pass(self, moment):
-        """A death leaves only commits and relays behind, so these moments stand for all."""
+        """A death leaves only commits, the journal and relays behind, so these moments stand for all."""
         if self.dies == moment:
             raise Killed
 
@@ -221,18 +247,28 @@ class Service(logging.Handler):
             commit(changes)
             for event in changes.events:
                 if event.kind == State.STARTING and event.detail not in ("unsure", "press-start"):
-                    self._judge.start_saved(self._world.drums[event.machine])
+                    self._judge.start_ordered(self._world.drums[event.machine])
+                    self._is_start_saved = True
             self._pass("after a commit")
 
         return mortal
 
-    def _open_box(self, **settings):
-        box = self._world.room.open_box(timer=self._timer, **settings)
+    def _before_journal(self):
+        is_start_saved, self._is_start_saved = self._is_start_saved, False
+        self._pass("between commit and pulse" if is_start_saved else "before the journal is written")
+
+    def _open_box(self, *, wake, resume):
+        box = self.hardware.open_box(resume)
         start = box.start
 
         def mortal_start(machine):
-            self._pass("between commit and pulse")
+            drum = self._world.drums[machine]
+            if self.dies == "as the relay is to move" or self._judge.sight.is_cut_off(drum):
+                self._judge.start_in_doubt(drum)
+            self._pass("as the relay is to move")
             start(machine)
+            if drum.wiring.modbus and self.dies == "in mid-pulse":
+                self.hardware.board.step(pulses_end=False)
             self._pass("in mid-pulse")
 
         box.start = mortal_start
