@@ -6,13 +6,14 @@ from dataclasses import replace
 import pytest
 
 from edge.control.clock import ClockMonitor
-from edge.control.commands import Confirm, Request, Schedule, Wish
+from edge.control.commands import Cancel, Confirm, Request, Schedule, Wish
 from edge.domain.program import Program
 from edge.domain.site import Preferences
 from edge.domain.time import DAY, HOUR, MINUTE, ManualClock
 from firmware_bridge.box import RunLength, Wiring
 from firmware_bridge.chatter import Burst
 from firmware_bridge.machine_state import Change, Command, Inputs, MachineState, Phase, Reading
+from firmware_bridge.relays import Relays
 from firmware_bridge.state_machine import HOLD_MARGIN_S, step
 from tests.rig import Rig, reserved, site, wall, wiring
 
@@ -247,3 +248,27 @@ def test_a_new_run_hours_after_a_power_cut_is_not_the_old_one_running_too_long()
     assert [event.change for event in stepped(wiring(), lost, 5 * HOUR, Reading(True)).events] == [
         Change.INTERRUPTED
     ]
+
+
+def test_a_box_is_told_that_a_run_is_overdue_once_a_person_has_cleared_its_signal(tmp_path, monkeypatch):
+    told = []
+    monkeypatch.setattr(Relays, "expect", lambda _, machine, length: machine == W and told.append(length))
+    with closing(Rig(tmp_path)) as rig:
+        job = rig.wish(None)
+        rig.room.overrun(W, DAY)
+        rig.run_until("10:30")
+        assert told[-1].most_s == 2 * HOUR
+        rig.send(Cancel(job.id))
+        assert told[-1].most_s == 0
+
+
+def test_a_press_past_a_stuck_signal_is_not_cut_short_for_a_reserved_quick_wash(tmp_path):
+    with closing(Rig(tmp_path, site=site(programs={"quick": QUICK}), wiring=wiring("hold-to-end"))) as rig:
+        rig.room.overrun(W, DAY)
+        rig.room.start_at_panel(W)
+        rig.tick()
+        rig.run_until("10:30")
+        rig.send(Schedule((replace(reserved("theirs", "2026-01-15 18:00"), program="quick", profile=QUICK),)))
+        rig.press()
+        rig.run_until("11:55")
+        assert rig.room.relay_history(W) == [False, True]

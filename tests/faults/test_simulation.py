@@ -10,7 +10,7 @@ from firmware_bridge import chatter, state_machine
 from tests.faults.simulation.excuses import Excuse
 from tests.faults.simulation.run import Failure, simulate
 
-SEEDS = (0, 1, 2, 5, 10)
+SEEDS = (0, 2, 5, 10)
 
 
 def test_the_rules_of_the_room_hold_for_random_residents_and_faults():

@@ -87,7 +87,8 @@ class JobUpdates:
         if not (job and (never_ran or job.state in UNDER_WAY)):
             job = self._found_loaded(machine, now, BUTTON if cause is Cause.BUTTON else PANEL)
         _, usual = self._usual(machine)
-        is_ended_by_the_clock = wiring.policy.run_needs_line and not wiring.is_sensed
+        is_blind = not wiring.is_sensed or self._room.states[machine].signal_stuck
+        is_ended_by_the_clock = wiring.policy.run_needs_line and is_blind
         if cause is Cause.BUTTON and is_ended_by_the_clock and job.profile.duration_s < usual.duration_s:
             # The load need not be the one that was reserved or that failed, and a short guess would cut it.
             return replace(job, profile=usual)

@@ -192,7 +192,9 @@ class Machines:
         taken = step(wiring, room.states[machine], inputs)
         # The state comes first, so that a press moves the relay even if its job cannot be updated.
         room.put_state(machine, taken.state)
-        self._relays.expect(machine, inputs.length)
+        # A remote box times its own runs, so it must hear that a person has found this one overdue.
+        is_overruled = taken.state.signal_stuck
+        self._relays.expect(machine, replace(inputs.length, most_s=0) if is_overruled else inputs.length)
         for event in taken.events:
             job = self._updates.apply(machine, wiring, job, event, now - round(now_s - event.time_s), now, by)
         if (

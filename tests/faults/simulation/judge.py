@@ -7,7 +7,7 @@ from edge.domain.time import HOUR, MINUTE, SLOT, day_start, local
 from tests.faults.simulation.excuses import Broken, Excuse, excuse
 from tests.faults.simulation.outcomes import Outcomes
 from tests.faults.simulation.sight import LONGEST_SOAK_S, POWER_FALLS_S, Sight
-from tests.faults.simulation.world import OPEN_HOURS, PROGRAMS, QUIET_S
+from tests.faults.simulation.world import OPEN_HOURS, PAUSE_S, PROGRAMS, QUIET_S
 from tests.rig import ZONE
 
 _ANSWER_S = 2
@@ -382,7 +382,8 @@ class Judge:
             is_seen = self.sight.watched_s(other) > self._world.time - used_at
             presumed_end = 0 if is_seen else used_at + _usual_s(other)
             just_tried = record.started_at + other.wiring.confirm_s
-            ran = max(other.run.ends_at, presumed_end, just_tried) > lately
+            ends_at = other.run.ends_at + (PAUSE_S if other.run.stopped_by else 0)  # It may only be soaking.
+            ran = max(ends_at, presumed_end, just_tried) > lately
             ran |= self.sight.falsely_on_since(other, lately)
             is_awaited = other.load is not None and not other.load.has_run
             if other is drum or ran or record.promises or record.is_told_to_start or is_awaited:

@@ -6,10 +6,9 @@ from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Job, Reason, State
 from edge.domain.time import HOUR, MINUTE, SLOT
 from tests.faults.simulation.excuses import Broken, Excuse, excuse
 from tests.faults.simulation.sight import LONGEST_SOAK_S
-from tests.faults.simulation.world import PROGRAMS
+from tests.faults.simulation.world import PAUSE_S, PROGRAMS
 
 _SLACK_S = 2 * MINUTE
-_PAUSE_S = 10 * MINUTE
 
 
 @dataclass
@@ -115,7 +114,7 @@ class Outcomes:
 
     def _check_running(self, drum, story, job, screen):
         time, watched_s = self._world.time, self._sight.watched_s(drum)
-        patience_s = _PAUSE_S if drum.wiring.has_signal else LONGEST_SOAK_S + SLOT
+        patience_s = PAUSE_S if drum.wiring.has_signal else LONGEST_SOAK_S + SLOT
         # Until the program's time is up, no power may be a soak.
         since = story.running_at + (0 if drum.wiring.has_signal else job.profile.duration_s)
         if min(watched_s, time - drum.run.ends_at, time - since) > patience_s + _SLACK_S:

@@ -20,6 +20,7 @@ PROGRAMS = {
 DRIVERS = ["pulse", "pulse", "hold-to-start", "hold-to-end", "hold-to-end", "advise"]
 OPEN_HOURS = (7, 22)
 QUIET_S = 30
+PAUSE_S = 10 * MINUTE  # The longest that a signal rests early in a run.
 BOX = "cellar"
 
 # The watts that a run draws, each until that share of its time.
@@ -225,6 +226,7 @@ class World:
             drum.run.ends_at, drum.run.stopped_by = self.time, cause
             self.counts["runs that stopped early"] += 1
             self.note(f"the run is stopped by {cause}", drum)
+            self.tick_in(PAUSE_S + 1)
             self._fell_still(drum)
 
     def _fell_still(self, drum):
