@@ -44,6 +44,7 @@ class Record:
     start_is_unsaved: bool = False
     start_is_ordered: bool = False
     is_waiting: bool = False
+    may_be_lost: bool = False
     program: str = ""
     started_at: int = 0
     timed_from: int = 0  # After a reboot, or a death in mid-start, a run's true age is not known.
@@ -216,9 +217,8 @@ class Judge:
         """The controller is back at an older state of the room, where a load may wait that is gone."""
         self.outcomes.records_lost()
         self.upset()
-        for drum, record in self._records.items():
-            self._drop_promises(drum, Excuse.ALL_RECORDS_LOST)
-            record.start_is_unseen = record.may_be_confirmed = True
+        for record in self._records.values():
+            record.start_is_unseen = record.may_be_confirmed = record.may_be_lost = True
 
     def clock_set(self):
         is_wrong = self._clock.error_s != 0
@@ -265,6 +265,9 @@ class Judge:
             ):
                 raise Broken(7, "a start could not be saved, and the screen does not say so", drum)
             states = {job.state for job in screen.jobs if job.machine == drum.name}
+            if record.may_be_lost and State.WAITING not in states:
+                self._drop_promises(drum, Excuse.ALL_RECORDS_LOST)
+            record.may_be_lost = False
             was_waiting = record.is_waiting or world.time == self._up_at
             record.is_waiting = State.WAITING in states or (State.STARTING in states and was_waiting)
         for job in screen.jobs:
