@@ -16,6 +16,8 @@ from firmware_bridge.state_machine import HOLD_MARGIN_S, step
 
 # With no program known, a line is held this long for a run that gives no signal.
 _LONGEST_RUN_S = 4 * 3600
+# A signal that drops sooner than this is taken for a soak, and the line is kept through it.
+_SHORTEST_RUN_S = 20 * 60
 
 
 def restored_states(journal: Journal, wirings: Mapping[str, Wiring], now_s: float) -> dict[str, MachineState]:
@@ -84,5 +86,6 @@ class Standalone:
 
 
 def _unknown_length(wiring: Wiring) -> RunLength:
-    usual_s = _LONGEST_RUN_S - HOLD_MARGIN_S if wiring.policy.run_needs_line else 0
-    return RunLength(0, usual_s, _LONGEST_RUN_S, is_guess=True)
+    if wiring.policy.run_needs_line:
+        return RunLength(_SHORTEST_RUN_S, _LONGEST_RUN_S - HOLD_MARGIN_S, _LONGEST_RUN_S, is_guess=True)
+    return RunLength(0, 0, _LONGEST_RUN_S, is_guess=True)

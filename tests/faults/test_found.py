@@ -14,6 +14,7 @@ from firmware_bridge.box import RunLength, Wiring
 from firmware_bridge.chatter import Burst
 from firmware_bridge.machine_state import Change, Command, Inputs, MachineState, Phase, Reading
 from firmware_bridge.relays import Relays
+from firmware_bridge.standalone import _unknown_length
 from firmware_bridge.state_machine import HOLD_MARGIN_S, step
 from tests.rig import Rig, reserved, site, wall, wiring
 
@@ -272,3 +273,9 @@ def test_a_press_past_a_stuck_signal_is_not_cut_short_for_a_reserved_quick_wash(
         rig.press()
         rig.run_until("11:55")
         assert rig.room.relay_history(W) == [False, True]
+
+
+def test_a_box_with_no_controller_keeps_its_line_through_an_early_soak():
+    wired = wiring("hold-to-end", box="cellar")
+    soaking = MachineState(Phase.RUNNING, 0, line=True, quiet_since_s=4 * MINUTE)
+    assert step(wired, soaking, Inputs(9 * MINUTE, Reading(False), _unknown_length(wired))).outputs.hold
