@@ -21,7 +21,7 @@ from firmware_bridge.mixed import MixedBox
 from tests.rig import Rig, hourly, wall
 
 PARTS = [
-    (Ledger, "load"),
+    (Ledger, "read_totals"),
     (Ledger, "turn_month"),
     (Ledger, "enter"),
     (FeedCache, "reload"),

@@ -131,7 +131,7 @@ def test_the_room_runs_on_and_the_fault_is_told_of_for_a_week(tmp_path):
     with closing(Rig(tmp_path, prices=hourly({13: 0.1}))) as rig:
         rig.wish("18:00")
         change(tmp_path, "UPDATE jobs SET profile = 'x'")
-        rig.restart()
+        rig.reboot(60)  # After a mere restart, the journal would put the job back.
         assert rig.wish(None).id == "2"
         for days, faults in ((0, ["job 1"]), (6, ["job 1"]), (7, [])):
             with closing(Store(rig.path)) as housekeeper:
