@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -16,10 +16,7 @@ _FIRST_READING_S = 10
 
 
 def dump_states(states: Mapping[str, MachineState], wirings: Mapping[str, Wiring]) -> dict[str, Any]:
-    return {
-        machine: {"relay": _relay(wirings[machine]), "state": _adapter().dump_python(state, mode="json")}
-        for machine, state in states.items()
-    }
+    return {machine: _dump(wirings[machine], state) for machine, state in states.items()}
 
 
 def load_states(dumped: Any, wirings: Mapping[str, Wiring]) -> dict[str, MachineState]:
@@ -48,6 +45,11 @@ def state_at_boot(wiring: Wiring, now_s: float, *, on_own_pin: bool) -> MachineS
 def held_lines(states: Mapping[str, MachineState], wirings: Mapping[str, Wiring]) -> list[str]:
     """The machines whose line must stay on when the box is opened."""
     return [name for name, state in states.items() if state.line and wirings[name].policy.run_needs_line]
+
+
+@lru_cache(maxsize=256)  # From one write to the next, most machines stay as they were.
+def _dump(wiring: Wiring, state: MachineState) -> dict[str, Any]:
+    return {"relay": _relay(wiring), "state": _adapter().dump_python(state, mode="json")}
 
 
 def _relay(wiring: Wiring) -> str:

@@ -42,6 +42,28 @@ class Checkpoint(BaseModel):
     unsaved_tick: Instant | None = None  # The database may have got this tick just after the journal did.
 
 
+class CheckpointWriter:
+    """Converts a job only when it has changed, since most stay the same from one write to the next."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._jobs: dict[str, tuple[Job, Any]] = {}
+
+    def write(self, checkpoint: Checkpoint) -> bool:
+        content = checkpoint.model_dump(mode="json", exclude_defaults=True, exclude={"jobs", "machines"})
+        self._jobs = {job.id: (job, self._dump(job)) for job in checkpoint.jobs or ()}
+        jobs = [dumped for _, dumped in self._jobs.values()]
+        return self._journal.write(content | {"machines": checkpoint.machines, "jobs": jobs})
+
+    def _dump(self, job: Job) -> Any:
+        known, dumped = self._jobs.get(job.id, (None, None))
+        if known is job:
+            return dumped
+        return Checkpoint.model_construct(jobs=(job,)).model_dump(mode="json", exclude_defaults=True)["jobs"][
+            0
+        ]
+
+
 def read_checkpoint(journal: Journal | None, database: DatabaseMarks) -> Checkpoint:
     """As much of it as holds beside that database."""
     try:

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from edge.control.clock import Belief
-from edge.control.journal import Checkpoint, DatabaseMarks, read_checkpoint
+from edge.control.journal import Checkpoint, CheckpointWriter, DatabaseMarks, read_checkpoint
 from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
 from edge.domain.ledger import Entry, Run
@@ -36,7 +36,7 @@ class RoomState:
     def __init__(
         self, store: Store, journal: Journal | None, wirings: Mapping[str, Wiring], now: Instant
     ) -> None:
-        self.store, self._journal, self._wirings = store, journal, wirings
+        self.store, self._journal, self._wirings = store, journal and CheckpointWriter(journal), wirings
         self._unsaved, self._wants_plan, self._journaled = Changes(), False, False
         self.unreadable: dict[str, str] = {}
         self.disk_fault: str | None = None
@@ -224,7 +224,7 @@ class RoomState:
                 database=self._database,
                 unsaved_tick=self.last_tick,
             )
-            self._journaled = self._journal.write(checkpoint.model_dump(mode="json", exclude_defaults=True))
+            self._journaled = self._journal.write(checkpoint)
         return self._journaled
 
     def save(self) -> bool:

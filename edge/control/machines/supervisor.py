@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from edge.control.barrier import FaultBarrier
 from edge.control.machines.job_updates import JobUpdates
@@ -10,6 +11,7 @@ from edge.control.machines.lengths import run_length
 from edge.control.machines.pauses import has_pause_ahead, is_paused
 from edge.control.state import RoomState
 from edge.domain.job import UNDER_WAY, Job, Reason, State
+from edge.domain.site import Site
 from edge.domain.time import MINUTE, Clock, Instant
 from firmware_bridge.box import Box
 from firmware_bridge.chatter import muted_fault
@@ -20,6 +22,7 @@ from firmware_bridge.machine_state import (
     Drum,
     Inputs,
     MachineEvent,
+    MachineState,
     Outputs,
     Phase,
     Reading,
@@ -35,6 +38,13 @@ _ENTERED_BY = {
     Phase.OVERDUE: Change.CONFIRMED,
 }
 _LATE_START_S = 5
+
+
+class _Given(NamedTuple):
+    site: Site
+    job: Job | None
+    state: MachineState
+    outputs: Outputs
 
 
 class Machines:
@@ -58,6 +68,7 @@ class Machines:
         )
         self._relays, self._updates = Relays(box), JobUpdates(room, programs)
         self._readings: dict[str, Reading] = {}
+        self._given: dict[str, _Given] = {}
         self._unserved: list[str] = []
         self._poll()
         for machine in programs.site.machines:
@@ -72,9 +83,8 @@ class Machines:
         for machine in self._programs.site.machines:
             reading = self._readings[machine] = self._relays.read(machine, take_cycles=True)
             job = drums.get(machine)
-            if not (
-                job or machine in pressed or reading.running or reading.cycles or self._has_timer(machine)
-            ):
+            has_news = machine in pressed or reading.running or reading.cycles
+            if not (has_news or self._has_timer(machine) or (job and job.state in UNDER_WAY)):
                 continue
             with self._barrier(f"the job of {machine}"):
                 self._step(machine, job, now, pressed=machine in pressed)
@@ -87,7 +97,7 @@ class Machines:
         drums = self._room.drums(now)
         for machine in self._programs.site.machines:
             job, was_held = drums.get(machine), self._room.states[machine].line
-            _, outputs = self._step(machine, job, now, command=Command.GIVE)
+            outputs = self._give(machine, job, now)
             if outputs.start:
                 if job and job.state is State.STARTING and now - (job.started_at or now) > _LATE_START_S:
                     self._room.put(replace(job, started_at=now))
@@ -156,6 +166,16 @@ class Machines:
     def _poll(self) -> None:
         with self._barrier("the polling of the devices"):
             self._box.poll()
+
+    def _give(self, machine: str, job: Job | None, now: Instant) -> Outputs:
+        """Unless a start is ordered, the same site, job and state give the same outputs at any time."""
+        site, state, last = self._programs.site, self._room.states[machine], self._given.get(machine)
+        if last and last.site is site and last.job is job and last.state is state:
+            return last.outputs
+        _, outputs = self._step(machine, job, now, command=Command.GIVE)
+        if state.phase is not Phase.ORDERED and state is self._room.states[machine]:
+            self._given[machine] = _Given(site, job, state, outputs)
+        return outputs
 
     def _has_timer(self, machine: str) -> bool:
         """Whether time alone can change the machine's state."""
