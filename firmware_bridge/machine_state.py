@@ -35,6 +35,7 @@ class MachineState:
     paused: bool = False
     signal_stuck: bool = False  # A person has overruled the running signal, so it is ignored until it drops.
     burst: Burst | None = None
+    ran_before_s: float = 0.0  # How long the run had lasted when it was tried again in what may be a soak.
 
 
 class Drum(Enum):
@@ -51,7 +52,7 @@ class Command(Enum):
     GIVE = auto()  # The ordered start is on record, so the relay may move.
     CONFIRM = auto()  # A person says that the machine runs.
     CLEAR = auto()  # Give up a prompt, or a run that is overdue.
-    RELEASE = auto()  # Drop the line, unless a run that is not overdue needs it.
+    RELEASE = auto()  # Drop the line, unless a run may need it.
     RESTART = auto()  # The program has been restarted, and saw nothing while it was down.
 
 

@@ -223,7 +223,8 @@ class _Transition:
         is_glitch = self.length.is_guess and ran_s < GLITCH_S
         if ran_s < self.length.least_s and not (self.by_power or is_glitch or self.state.lost_s is not None):
             patience_s = max(patience_s, _PAUSE_S)
-        if self._running is False and self._watched_for_s(quiet_s) >= patience_s:
+        may_be_filling = self.by_power and self._elapsed_s < self.wiring.confirm_s
+        if self._running is False and self._watched_for_s(quiet_s) >= patience_s and not may_be_filling:
             self._end_run(self._likely_end_s(quiet_s))
         elif self._is_over_by_the_clock(quiet_s):
             self._end_run(quiet_s)
@@ -271,7 +272,7 @@ class _Transition:
             self._begin_run(Change.CONFIRMED, began_s, Cause.COMMAND)
         elif command is Command.CLEAR and phase is Phase.PROMPTED:
             self._fall_idle(line_s=0)
-        elif command in (Command.CLEAR, Command.RELEASE) and phase is Phase.OVERDUE:
+        elif command is Command.CLEAR and phase is Phase.OVERDUE:
             self._overrule_signal()
         elif command is Command.RELEASE and phase in (Phase.IDLE, Phase.STARTING) and self._may_release():
             self._fall_idle(line_s=0)
@@ -320,12 +321,19 @@ class _Transition:
             return False  # A new start would first have to cut its line.
         if self._elapsed_s <= _RETRY_S:
             return not self.driver.needs_person
+        if self._may_be_soaking() and not self.driver.needs_person:
+            self._set(ran_before_s=state.ran_before_s + self._elapsed_s)
+            return True  # It is another try. If the machine only soaks, its run goes on and is whole.
         if quiet_s is not None:
             self._end_run(self._likely_end_s(quiet_s))
         else:
             is_due = self._elapsed_s >= self.length.usual_s - _NEARLY_S
             self._end_run(self.now_s, None if is_due else Change.INTERRUPTED)
         return True
+
+    def _may_be_soaking(self) -> bool:
+        quiet_s = self.state.quiet_since_s
+        return self.by_power and bool(self._running) and quiet_s is not None and self._is_short(quiet_s)
 
     def _overrule_signal(self) -> None:
         self._set(signal_stuck=bool(self.reading.running))
@@ -407,7 +415,7 @@ class _Transition:
         return quiet_s is not None and restarted_s is not None and quiet_s >= restarted_s
 
     def _is_short(self, end_s: float) -> bool:
-        return end_s - self.state.since_s < self.length.least_s
+        return end_s - self.state.since_s + self.state.ran_before_s < self.length.least_s
 
     def _fall_idle(self, line_s: float) -> None:
         """A line that a run may still need stays on for `line_s`."""
@@ -426,6 +434,7 @@ class _Transition:
             given_s=old.given_s,
             signal_stuck=old.signal_stuck,
             burst=old.burst,
+            ran_before_s=0.0 if phase is Phase.IDLE else old.ran_before_s,
         )
 
     def _set(self, **changes: Any) -> None:

@@ -48,6 +48,9 @@ class RoomState:
         self.jobs = {job.id: job for job in store.jobs_since(min(now, self.last_tick or now) - DAY)}
         self.orders: Orders = self.recall("orders", Orders) or Orders()
         self.states: dict[str, MachineState] = {}
+        self.maybe_started: dict[
+            str, Instant
+        ] = {}  # Planned starts, as read from a disk that takes no writes.
         self.dated_by_wall_clock, self._clock = self.checkpoint.dated_by_wall_clock, self.checkpoint.clock
         self._count = max(store.job_count(), self.checkpoint.job_count)
         self._take_up_checkpoint(now)

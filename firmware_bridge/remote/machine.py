@@ -26,6 +26,7 @@ class RemoteMachine:
         self._press: Receipt | None = None
         self._press_new_until_s = -math.inf
         self._last_start_id = "earlier"
+        self._cleared_id: str | None = None
         self._length: RunLength | None = None
         self._may_pause = self._pause = False
 
@@ -111,8 +112,12 @@ class RemoteMachine:
     def _note(self, order: Order) -> None:
         if self._press and order.press_taken == self._press.id:
             self._press_new_until_s = -math.inf
+        # A person's word that the signal is stuck is about one start, and must never cut a later one.
+        is_cleared = order.length is not None and order.length.most_s == 0
+        self._cleared_id = (self._cleared_id or self._last_start_id) if is_cleared else None
         if self._state.line and order.release == self._last_start_id:
-            self._decide(Command.RELEASE)
+            is_overruled = self._cleared_id == order.release and self._state.phase is Phase.OVERDUE
+            self._decide(Command.CLEAR if is_overruled else Command.RELEASE)
 
     def _settled(self, receipt: Receipt | None, reading: Reading) -> Receipt | None:
         if not receipt or receipt.delivery is not Delivery.PENDING or self._state.phase is Phase.ORDERED:

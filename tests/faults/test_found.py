@@ -6,22 +6,29 @@ from dataclasses import replace
 import pytest
 
 from edge.control.clock import ClockMonitor
-from edge.control.commands import Cancel, Confirm, Request, Schedule, Wish
+from edge.control.commands import Cancel, Confirm, Request, Schedule, Start, Wish
+from edge.control.scheduling.tasks import Tasks
 from edge.domain.program import Program
 from edge.domain.site import Preferences
-from edge.domain.time import DAY, HOUR, MINUTE, ManualClock
-from firmware_bridge.box import RunLength, Wiring
+from edge.domain.time import DAY, HOUR, MINUTE, Grid, ManualClock
+from edge.store.store import Store, StoreError
+from firmware_bridge.box import Cycle, RunLength, Wiring
 from firmware_bridge.chatter import Burst
+from firmware_bridge.journal import Journal
 from firmware_bridge.machine_state import Change, Command, Inputs, MachineState, Phase, Reading
 from firmware_bridge.relays import Relays
-from firmware_bridge.standalone import _unknown_length
+from firmware_bridge.remote.machine import RemoteMachine
+from firmware_bridge.remote.messages import Order
+from firmware_bridge.simulated import ManualTimer, SimulatedRoom
+from firmware_bridge.standalone import Standalone, _unknown_length
 from firmware_bridge.state_machine import HOLD_MARGIN_S, step
-from tests.rig import Rig, reserved, site, wall, wiring
+from tests.rig import Rig, hourly, reserved, site, wall, wiring
 
 W = "washer-1"
 QUICK = Program(minutes=15, kwh=0.25)
 BLIND_WITH_QUICK = {"site": site(programs={"quick": QUICK}), "wiring": wiring("hold-to-end", signal=False)}
 AN_HOUR = RunLength(40 * MINUTE, HOUR, 2 * HOUR)
+CLEARED = replace(AN_HOUR, most_s=0)
 PLUG = {"kind": "shelly", "topic": "plug"}
 ON_A_BOARD = Wiring(driver="hold-to-end", modbus={"address": "tcp://board.invalid", "coil": 0})
 
@@ -238,10 +245,38 @@ def test_a_run_that_stopped_while_the_service_was_down_is_not_called_done():
     assert event.change is Change.INTERRUPTED
 
 
-def test_a_remote_box_lets_go_of_a_stuck_signal_that_was_cleared_at_the_controller():
-    wired, overdue = wiring("hold-to-end", box="cellar"), MachineState(Phase.OVERDUE, 0, line=True)
-    state = stepped(wired, overdue, 3 * HOUR, Reading(True), command=Command.RELEASE).state
-    assert stepped(wired, state, 3 * HOUR + 60, Reading(True), pressed=True).state.phase is Phase.ORDERED
+class Cellar:
+    """A remote box whose machine, once started, says for a day that it runs."""
+
+    def __init__(self, folder):
+        self.clock, wired = ManualClock(0), {W: wiring("hold-to-end")}
+        self.room = SimulatedRoom(wired, self.clock.now, lambda _: DAY)
+        wires = self.room.open_box(wake=list, timer=ManualTimer())
+        alone = Standalone(wires, Journal(folder / "box.json", "first"), self.clock.monotonic)
+        self.machine = RemoteMachine(W, wires, alone)
+
+    def turn(self, order=None, pressed=False):
+        self.clock.advance(2)
+        self.room.step()
+        return self.machine.turn(self.clock.monotonic(), pressed=pressed, start=None, order=order)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "is_held"),
+    [(AN_HOUR, AN_HOUR, True), (AN_HOUR, CLEARED, False), (CLEARED, CLEARED, True)],
+    ids=["the controller gave the run up", "a person cleared it", "a person cleared an earlier run"],
+)
+def test_after_an_outage_a_box_cuts_a_running_machine_only_on_a_persons_word(
+    tmp_path, before, after, is_held
+):
+    cellar = Cellar(tmp_path)
+    cellar.turn(Order(length=before))
+    held = cellar.turn(pressed=True).holding
+    assert cellar.turn().running
+    cellar.clock.advance(5 * HOUR)
+    cellar.turn(Order(length=after, release=held))
+    cellar.clock.advance(HOLD_MARGIN_S)
+    assert (cellar.turn(Order(length=after, release=held)).holding == held) == is_held
 
 
 def test_a_new_run_hours_after_a_power_cut_is_not_the_old_one_running_too_long():
@@ -279,3 +314,55 @@ def test_a_box_with_no_controller_keeps_its_line_through_an_early_soak():
     wired = wiring("hold-to-end", box="cellar")
     soaking = MachineState(Phase.RUNNING, 0, line=True, quiet_since_s=4 * MINUTE)
     assert step(wired, soaking, Inputs(9 * MINUTE, Reading(False), _unknown_length(wired))).outputs.hold
+
+
+def test_a_run_that_a_person_confirms_may_fill_before_its_power_shows():
+    wired, state = Wiring(driver="advise", plug=PLUG), MachineState(Phase.RUNNING, 0, quiet_since_s=1)
+    assert stepped(wired, state, 5 * MINUTE, Reading(False)).events == ()
+    assert stepped(wired, state, 11 * MINUTE, Reading(False)).events[0].change is Change.STOPPED_EARLY
+
+
+def test_a_press_in_a_soak_that_only_power_shows_does_not_fail_the_run():
+    wired, changes = wiring(signal=False, plug=PLUG), []
+    state, soaking = MachineState(Phase.RUNNING, 0, quiet_since_s=25 * MINUTE), {"is_lulled": True}
+    for minute, reading, inputs in [
+        (28, Reading(True, power_since_s=0, **soaking), {"pressed": True}),
+        (28, Reading(True, power_since_s=0, **soaking), {"command": Command.GIVE}),
+        (32, Reading(True, power_since_s=0), {}),
+        (70, Reading(False, cycles=(Cycle(0, HOUR, 1, (1,) * 60),)), {}),
+    ]:
+        taken = stepped(wired, state, minute * MINUTE, reading, **inputs)
+        state, changes = taken.state, changes + [event.change for event in taken.events]
+    assert changes == [Change.PRESSED, Change.ORDERED, Change.CONFIRMED, Change.FINISHED]
+
+
+def test_a_press_on_a_machine_with_no_signal_is_not_timed_as_the_quick_wash_that_was_reserved(tmp_path):
+    with closing(Rig(tmp_path, site=site(programs={"quick": QUICK}), wiring=wiring(signal=False))) as rig:
+        rig.send(Schedule((replace(reserved("theirs", "2026-01-15 18:00"), program="quick", profile=QUICK),)))
+        rig.press()
+        rig.run_until("08:45")
+        assert rig.snapshot.job("theirs").state == "running"
+
+
+@pytest.mark.parametrize("stale_s", [0, 3 * HOUR])
+def test_a_start_that_the_disk_missed_is_not_given_again_after_a_reboot(tmp_path, monkeypatch, stale_s):
+    def refuse(*_):
+        raise StoreError("the disk is full")
+
+    with closing(Rig(tmp_path, prices=hourly({9: 0.1}), wiring=wiring(signal=False))) as rig:
+        job = rig.wish("14:00")
+        monkeypatch.setattr(Store, "commit", refuse)
+        rig.run_until("11:00")
+        rig.clock.time -= stale_s
+        rig.reboot(MINUTE)
+        rig.run_until("09:30" if stale_s else "11:30")
+        assert (rig.snapshot.job(job.id).reason, rig.room.starts(W)) == ("unsure", 1)
+        rig.send(Start(job.id))
+        assert rig.room.starts(W) == 2
+
+
+def test_a_loaded_wash_is_due_in_time_for_its_drying_whatever_holds_the_dryer(tmp_path):
+    with closing(Rig(tmp_path, prices=hourly({10: 0.1}))) as rig:
+        rig.wish("14:00", then=[{"machine": "dryer-1", "program": "dry"}])
+        wash, dry = Tasks(rig.site, rig.now).of(rig.snapshot.jobs, Grid(rig.now, 100))
+        assert wash.deadline + dry.min_gap + len(dry.shape) == dry.deadline

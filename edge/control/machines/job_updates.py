@@ -88,9 +88,9 @@ class JobUpdates:
             job = self._found_loaded(machine, now, BUTTON if cause is Cause.BUTTON else PANEL)
         _, usual = self._usual(machine)
         is_blind = not wiring.is_sensed or self._room.states[machine].signal_stuck
-        is_ended_by_the_clock = wiring.policy.run_needs_line and is_blind
-        if cause is Cause.BUTTON and is_ended_by_the_clock and job.profile.duration_s < usual.duration_s:
-            # The load need not be the one that was reserved or that failed, and a short guess would cut it.
+        if cause is Cause.BUTTON and is_blind and job.profile.duration_s < usual.duration_s:
+            # The load need not be the one that was reserved or that failed. Too short a guess would call it
+            # done, free its share of the fuse and drop its line while it still runs.
             return replace(job, profile=usual)
         return job
 

@@ -10,6 +10,7 @@ from edge.control.state import RoomState
 from edge.domain.job import OPEN, UNDER_WAY, Job, Reason, State
 from edge.domain.site import Site
 from edge.domain.time import MINUTE, Clock, Instant
+from edge.store.store import Changes, Store, StoreError
 from firmware_bridge.box import Wiring
 from firmware_bridge.machine_state import MachineState, Phase
 from firmware_bridge.recovery import load_states, state_at_boot
@@ -47,6 +48,37 @@ def recover(
             state = replace(_from_job(room, machine, wiring, job, clock, now, same_boot), line=state.line)
         room.put_state(machine, state)
     room.remember("boot", clock.boot_id())
+    if not (same_boot or states):
+        room.maybe_started = {
+            job.id: job.planned_start
+            for job in room.in_state(frozenset({State.WAITING}))
+            if job.planned_start is not None and not wirings[job.machine].policy.needs_person
+        }
+        if room.maybe_started and _takes_writes(room.store, now):
+            room.maybe_started = {}
+        doubt_missed_starts(room, clock, now)
+
+
+def doubt_missed_starts(room: RoomState, clock: Clock, now: Instant) -> None:
+    """A start that was due before this boot may have been given and not saved, so a person is asked."""
+    now_s = clock.monotonic()
+    # Until NTP vouches for the clock, the boot may have been any time later than it says.
+    latest_boot = now - now_s if clock.synchronized() else now
+    for job in room.in_state(frozenset({State.WAITING})):
+        due = room.maybe_started.get(job.id)
+        if due is not None and due <= latest_boot:
+            began = due if now < due + job.profile.duration_s else now
+            room.move(job, State.STARTING, now, Reason.UNSURE, started_at=began)
+            unsure = replace(room.states[job.machine], phase=Phase.UNSURE, since_s=now_s - (now - began))
+            room.put_state(job.machine, unsure)
+
+
+def _takes_writes(store: Store, now: Instant) -> bool:
+    try:
+        store.commit(Changes(memory={"write_test": now}))
+    except StoreError:
+        return False
+    return True
 
 
 def _end_jobs_of_unknown_machines(room: RoomState, site: Site, now: Instant) -> None:

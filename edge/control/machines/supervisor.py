@@ -9,6 +9,7 @@ from edge.control.machines.job_updates import JobUpdates
 from edge.control.machines.learning import LearntPrograms
 from edge.control.machines.lengths import run_length
 from edge.control.machines.pauses import has_pause_ahead, is_paused
+from edge.control.machines.recovery import doubt_missed_starts
 from edge.control.state import RoomState
 from edge.domain.job import UNDER_WAY, Job, Reason, State
 from edge.domain.site import Site
@@ -79,6 +80,8 @@ class Machines:
     def read(self, now: Instant) -> None:
         self._poll()
         self.is_pressed()
+        if self._room.maybe_started:
+            doubt_missed_starts(self._room, self._clock, now)
         pressed, self._unserved, drums = set(self._unserved), [], self._room.drums(now)
         for machine in self._programs.site.machines:
             reading = self._readings[machine] = self._relays.read(machine, take_cycles=True)

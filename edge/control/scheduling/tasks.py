@@ -21,6 +21,14 @@ class Tasks:
     now: Instant
 
     def of(self, jobs: Sequence[Job], grid: Grid) -> Iterator[Task]:
+        """A loaded step leaves time for the next, even while that one's machine is blocked."""
+        tasks = list(self._each(jobs, grid))
+        for task in tasks:
+            steps = [one for one in tasks if task.id in one.after] if task.loaded else []
+            ends = [step.deadline - len(step.shape) - step.min_gap for step in steps]
+            yield replace(task, deadline=min(task.deadline, *ends)) if ends else task
+
+    def _each(self, jobs: Sequence[Job], grid: Grid) -> Iterator[Task]:
         by_id = {job.id: job for job in jobs if job.state in OPEN or job.state is State.FINISHED}
         followed = {name for job in jobs if job.state in PLANNED for name in job.after}
         for job in by_id.values():

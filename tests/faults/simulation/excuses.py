@@ -40,7 +40,7 @@ class Excuse(Enum):
     )
     ALL_RECORDS_LOST = (
         "the disk failed and the power went",
-        "The job was then neither on the disk nor in memory.",
+        "Neither the disk nor memory then holds the job, or says whether it was started.",
     )
     OUT_OF_REACH = (
         "the service was down, or the machine out of reach",

@@ -45,6 +45,7 @@ class Record:
     start_is_ordered: bool = False
     is_waiting: bool = False
     may_be_lost: bool = False
+    booted_on_bad_disk: bool = False  # Nothing then says whether a waiting load was started before.
     program: str = ""
     started_at: int = 0
     timed_from: int = 0  # After a reboot, or a death in mid-start, a run's true age is not known.
@@ -231,6 +232,8 @@ class Judge:
         for record in self._records.values():
             if None in self.booting or record.started_at >= self._stopped_at:
                 record.timed_from = self._world.time
+            if None in self.booting:
+                record.booted_on_bad_disk = not self.disk_works and record.is_waiting
         self.program_restarts(None, self._stopped_at)
         self._doubt_until = self._world.time + _CLOCK_PATIENCE_S + SLOT
 
@@ -275,6 +278,8 @@ class Judge:
             record = self._records[drum]
             if job.reason is Reason.PRESS_START:  # That is all the start that such a machine can be given.
                 record.promises, record.is_told_to_start = (), True
+            elif job.reason is Reason.UNSURE and record.booted_on_bad_disk:
+                self._drop_promises(drum, Excuse.ALL_RECORDS_LOST)
             elif job.state is State.STARTING:
                 record.start_is_ordered = record.word
             elif job.state is State.RUNNING:
@@ -422,7 +427,7 @@ class Judge:
             self._excuse(rule, why, drum)
         record.word, record.promises, record.asked_at = False, (), None
         record.start_is_unseen = record.start_is_ordered = record.may_be_confirmed = False
-        record.start_is_unsaved = not self.disk_works
+        record.start_is_unsaved, record.booted_on_bad_disk = not self.disk_works, False
         record.told_s = PROGRAMS[record.program or drum.usual_program].duration_s
         record.started_at = world.time
         record.run_is_known = not drum.jammed and self.sight.can_start(drum, by_button=False)
