@@ -362,7 +362,7 @@ def test_a_start_that_the_disk_missed_is_not_given_again_after_a_reboot(tmp_path
 
 
 def test_a_loaded_wash_is_due_in_time_for_its_drying_whatever_holds_the_dryer(tmp_path):
-    with closing(Rig(tmp_path, prices=hourly({10: 0.1}))) as rig:
+    with closing(Rig(tmp_path, prices=hourly({11: 0.1, 12: 0.1}))) as rig:
         rig.wish("14:00", then=[{"machine": "dryer-1", "program": "dry"}])
         wash, dry = Tasks(rig.site, rig.now).of(rig.snapshot.jobs, Grid(rig.now, 100))
         assert wash.deadline + dry.min_gap + len(dry.shape) == dry.deadline
