@@ -170,3 +170,17 @@ def test_readings_cost_the_disk_nothing_beyond_a_commit_a_slot(make):
     washer.wash(60)
     washer.draw(0, 60)
     assert 24 <= len(commits) <= 24 + 3
+
+
+def test_a_machine_with_no_sense_is_not_called_done_by_the_short_runs_of_another(make):
+    wirings = {"washer-1": WIRING, "washer-2": wiring(signal=False)}
+    washer = Washer(make, site=site(list(wirings)), wiring=wirings)
+    rig = washer.rig
+    for _ in range(3):
+        rig.wish(None)
+        washer.wash(50)
+        washer.draw(0, 12)
+    job = rig.wish(None, "washer-2")
+    washer.draw(0, 62)
+    assert job.profile.duration_s == 50 * MINUTE
+    assert rig.job(job).finished_at - rig.job(job).started_at == HOUR

@@ -8,6 +8,7 @@ import pytest
 from edge.control.clock import ClockMonitor
 from edge.control.commands import Cancel, Confirm, Request, Schedule, Start, Wish
 from edge.control.scheduling.tasks import Tasks
+from edge.domain.errors import Conflict
 from edge.domain.program import Program
 from edge.domain.site import Preferences
 from edge.domain.time import DAY, HOUR, MINUTE, Grid, ManualClock
@@ -366,3 +367,14 @@ def test_a_loaded_wash_is_due_in_time_for_its_drying_whatever_holds_the_dryer(tm
         rig.wish("14:00", then=[{"machine": "dryer-1", "program": "dry"}])
         wash, dry = Tasks(rig.site, rig.now).of(rig.snapshot.jobs, Grid(rig.now, 100))
         assert wash.deadline + dry.min_gap + len(dry.shape) == dry.deadline
+
+
+def test_a_new_wish_does_not_push_back_a_load_that_is_late_already(tmp_path):
+    room = site([W, "washer-2", "washer-3"], fuse_kw=1.5)
+    with closing(Rig(tmp_path, site=room, prices=hourly({9: 0.1, 8: 2.0}))) as rig:
+        late = rig.wish("10:00")
+        rig.run_until("08:30")
+        rig.wish(None, "washer-2")
+        assert wall(rig.job(late).planned_start) == "09:30"
+        with pytest.raises(Conflict, match="neighbour"):
+            rig.wish("10:45", "washer-3")

@@ -74,7 +74,7 @@ def admit(
         ready = spoken(trial.end(jobs[-1].id), now, site.zone)
         raise Refused("It cannot be ready before %(time)s. Choose a later time.", time=ready)
     broken, own = _broken_promises(trial) - _broken_promises(plan), {job.id for job in jobs}
-    if any(name not in own for _, name in broken):
+    if any(name not in own for _, name in broken) or _delays_a_late_load(trial, plan, others):
         raise Conflict("That would make a neighbour's laundry late. Choose another machine or a later time.")
     if broken:
         raise Refused("No machine is free soon enough for the next step. Allow a longer gap or a later time.")
@@ -112,6 +112,12 @@ def _broken_promises(plan: Plan | None) -> set[tuple[str, str]]:
     """The deadlines and gaps that a plan violates, as (rule, job id) pairs."""
     broken = [one for one in plan.violations if one.rule in ("deadline", "gap")] if plan else []
     return {(one.rule, name) for one in broken for name in one.jobs}
+
+
+def _delays_a_late_load(trial: Plan, plan: Plan | None, others: Sequence[Job]) -> bool:
+    """A slot is allowed for, since the old plan may be that much out of date."""
+    late = [job.id for job in others if job.state is State.WAITING and plan and job.id in plan.late]
+    return any(plan and trial.end(name) > plan.end(name) + SLOT for name in late)
 
 
 def _at_once(jobs: list[Job], now: Instant) -> list[Job]:

@@ -14,7 +14,7 @@ from edge.control.state import RoomState
 from edge.domain.job import UNDER_WAY, Job, Reason, State
 from edge.domain.site import Site
 from edge.domain.time import MINUTE, Clock, Instant
-from firmware_bridge.box import Box
+from firmware_bridge.box import Box, RunLength
 from firmware_bridge.chatter import muted_fault
 from firmware_bridge.machine_state import (
     Cause,
@@ -204,7 +204,7 @@ class Machines:
         inputs = Inputs(
             now_s,
             reading,
-            run_length(self._programs.site, machine, job),
+            self._length(machine, job),
             drum,
             pressed,
             command,
@@ -225,6 +225,14 @@ class Machines:
         ):  # The press has cut the pause short, and the machine goes on at once.
             return self._step(machine, job, now)
         return job, taken.outputs
+
+    def _length(self, machine: str, job: Job | None) -> RunLength:
+        """Where only the clock ends a run, the short runs of other machines must not make it end early."""
+        length = run_length(self._programs.site, machine, job)
+        shortened_s = self._programs.shortened_s(job.program) if job and job.state in UNDER_WAY else 0
+        if shortened_s and not self._box.wirings[machine].is_sensed:
+            return replace(length, usual_s=length.usual_s + shortened_s)
+        return length
 
     def _adopt(self, machine: str, now: Instant) -> Job | None:
         """Gives a job to a start or a run that has none, as after a rename or a spell with buttons alone."""
