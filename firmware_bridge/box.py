@@ -11,7 +11,7 @@ from firmware_bridge.connections.modbus import Modbus, ModbusConnection
 from firmware_bridge.connections.pins import PinConnection
 from firmware_bridge.connections.plug import Plug, PlugConnection
 from firmware_bridge.connections.remote import RemoteConnection
-from firmware_bridge.drivers import DRIVERS, Driver, DriverName, Output
+from firmware_bridge.drivers import DRIVERS, Driver, DriverName, Output, Timer
 from firmware_bridge.settings import Address, Id, Pin, Settings, Topic
 
 __all__ = [
@@ -37,6 +37,7 @@ class Wiring(
 
     confirm_seconds: int | None = Field(default=None, ge=1, le=3600)
     quiet_seconds: int = Field(default=30, ge=0, le=3600)
+    timer: Timer = Timer.model_construct()
 
     def has(self, key: str | None) -> bool:
         """Whether that key is set. It may be dotted, like "modbus.coil"."""
@@ -84,11 +85,15 @@ class Wiring(
     @property
     def confirm_s(self) -> int:
         """How long a start may take to show. By power that is longer, since a washer fills first."""
+        if self.policy.has_own_timer:  # A machine's own clock, and its guess at the run's length, are rough.
+            return self.confirm_seconds or 1800
         return self.confirm_seconds or (600 if self.is_sensed and not self.has_signal else 60)
 
     @model_validator(mode="after")
     def _connections_fit_together(self) -> Self:
         self._check_outputs()
+        if "timer" in self.model_fields_set and not self.policy.has_own_timer:
+            raise ValueError(f"the {self.driver} driver has no timer; remove it, or use the timer driver")
         signals = [str(one.signal_key) for one in self.connections if self.has(one.signal_key)]
         if len(signals) > 1:
             raise ValueError(f"give either {' or '.join(signals)}")
@@ -104,7 +109,7 @@ class Wiring(
         relays, needed = keys_for(Output.RELAY), keys_for(self.policy.output)
         if not self.policy.has_relay and any(map(self.has, relays)):
             raise ValueError(f"the {self.driver} driver moves no relay; remove {' or '.join(relays)}")
-        if not self.policy.needs_person and sum(map(self.has, needed)) != 1:
+        if needed and sum(map(self.has, needed)) != 1:
             only_one = ", and only one of them" if len(needed) > 1 else ""
             raise ValueError(f"the {self.driver} driver needs a {' or a '.join(needed)}{only_one}")
 

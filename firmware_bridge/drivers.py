@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
+from firmware_bridge.settings import Settings
 
 
 class Output(Enum):
@@ -10,6 +14,7 @@ class Output(Enum):
 
     RELAY = auto()  # On a pin, or on a Modbus board.
     SUPPLY = auto()  # A plug in the machine's mains lead.
+    TIMER = auto()  # Nothing: a person has set the machine's own delay.
     NONE = auto()  # A person presses the machine's own start.
 
 
@@ -47,8 +52,26 @@ class Driver:
         return self.output is Output.SUPPLY
 
     @property
+    def has_own_timer(self) -> bool:
+        return self.output is Output.TIMER
+
+    @property
     def needs_person(self) -> bool:
         return self.output is Output.NONE
+
+
+class Timer(Settings):
+    """The delays that a machine's own timer takes: those listed, or else even steps."""
+
+    kind: Literal["start-in", "finish-in"] = "start-in"
+    step_minutes: int = Field(default=60, ge=5, le=24 * 60)
+    most_minutes: int = Field(default=20 * 60, ge=5, le=48 * 60)
+    minutes: tuple[Annotated[int, Field(ge=1, le=48 * 60)], ...] = Field(default=(), max_length=100)
+
+    @property
+    def delays_s(self) -> tuple[int, ...]:
+        steps = range(self.step_minutes, self.most_minutes + 1, self.step_minutes)
+        return tuple(60 * minutes for minutes in sorted(self.minutes or steps))
 
 
 DRIVERS = {
@@ -57,6 +80,7 @@ DRIVERS = {
     "hold-to-end": Driver(Output.RELAY, Hold.UNTIL_END),
     "mains": Driver(Output.SUPPLY),
     "advise": Driver(Output.NONE),
+    "timer": Driver(Output.TIMER),
 }
 
 if TYPE_CHECKING:

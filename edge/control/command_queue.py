@@ -11,8 +11,9 @@ from edge.control.commands import Command
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import Unavailable
 from edge.domain.job import Job
+from edge.domain.queue import Ticket
 
-Reply: TypeAlias = Future[Job | None]
+Reply: TypeAlias = Future[Job | Ticket | None]
 
 _MOST_QUEUED = 100
 _REPLY_S = 10.0
@@ -40,7 +41,7 @@ class CommandQueue:
         self.wake()
         return reply
 
-    def send(self, command: Command) -> Job | None:
+    def send(self, command: Command) -> Job | Ticket | None:
         """Waits until the outcome is on disk and in the snapshot, or raises `Refused`."""
         reply = self.submit(command)
         try:

@@ -22,6 +22,7 @@ class Next(Model):
     program: Name
     min_gap_minutes: Minutes | None = None
     max_gap_minutes: Minutes | None = None
+    at: Time | None = None  # When the resident moves the laundry to it, as an offer says.
 
 
 class Wish(Model):
@@ -38,6 +39,7 @@ class Wish(Model):
         tuple[Next, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v), Field(max_length=8)
     ] = ()
     runs: int = Field(default=1, ge=1, le=8, strict=True)
+    appointment: bool = Field(default=False, strict=True)  # It is an offer's, and is taken as it stands.
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,27 @@ class Load:
     """A person says that a reserved job's drum is loaded."""
 
     job: str
+    machine: str | None = None  # The one that the person was shown, and so has loaded.
+
+
+@dataclass(frozen=True)
+class Empty:
+    """A person says that the finished load has been taken out of that machine."""
+
+    machine: str
+
+
+@dataclass(frozen=True)
+class JoinQueue:
+    """The reply is the ticket."""
+
+    kind: str
+    owner: str | None = None
+
+
+@dataclass(frozen=True)
+class LeaveQueue:
+    number: int
 
 
 @dataclass(frozen=True)
@@ -158,6 +181,9 @@ Command: TypeAlias = (
     | Change
     | Schedule
     | Load
+    | Empty
+    | JoinQueue
+    | LeaveQueue
     | Start
     | Confirm
     | Cancel

@@ -2,8 +2,9 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 from edge.control.accounting.ledger import Ledger
 from edge.control.accounting.totals import Totals
@@ -11,7 +12,7 @@ from edge.control.barrier import FaultBarrier
 from edge.control.building.steering import Building
 from edge.control.clock import ClockMonitor
 from edge.control.command_queue import CommandQueue, Reply
-from edge.control.commands import Cancel, Command, Confirm, Load, Start
+from edge.control.commands import Cancel, Command, Confirm, Empty, Load, Start
 from edge.control.dependencies import Dependencies
 from edge.control.inputs.feed_cache import FeedCache
 from edge.control.inputs.forecasts import Forecaster
@@ -20,6 +21,7 @@ from edge.control.inputs.ripple import follow_contact
 from edge.control.interruptible import Interrupted, InterruptibleExecutor
 from edge.control.jobs.due import Timetable
 from edge.control.jobs.handlers import CommandHandlers
+from edge.control.jobs.queue import Queue
 from edge.control.machines.learning import LearntPrograms
 from edge.control.machines.recovery import recover
 from edge.control.machines.supervisor import Machines
@@ -29,11 +31,13 @@ from edge.control.snapshot import Notice, NoticeCode, Snapshot
 from edge.control.state import RoomState
 from edge.domain.errors import Refused, Unavailable
 from edge.domain.job import PLANNED, Event, Job
+from edge.domain.queue import Ticket
 from edge.domain.series import Series
 from edge.domain.signals import Signal
-from edge.domain.site import CONTACT, Site
+from edge.domain.site import CONTACT, Site, Timer
 from edge.domain.time import DAY, SLOT, Instant
 from edge.store.store import Store
+from firmware_bridge.box import Wiring
 from firmware_bridge.recovery import held_lines
 
 __all__ = ["Controller", "Dependencies"]
@@ -43,12 +47,13 @@ log = logging.getLogger(__name__)
 _NOTHING = Series.of()
 _REPAIR_TOLD_S = 7 * DAY
 # Commands from a person at the machine. They are accepted even when only the journal can be written.
-_AT_THE_MACHINE = (Start, Confirm, Load, Cancel)
+_AT_THE_MACHINE = (Start, Confirm, Load, Empty, Cancel)
 
 
 class Controller:
     def __init__(self, site: Site, store: Store, dependencies: Dependencies) -> None:
         clock, executor, wirings = dependencies.clock, dependencies.executor, dependencies.wirings
+        site = _with_drivers(site, wirings)
         self.site, self.command_queue, self._dependencies = site, CommandQueue(), dependencies
         self.barrier, self._meter, wake = FaultBarrier(), dependencies.meter, self.command_queue.wake
         self._room = room = RoomState(store, dependencies.journal, wirings, clock.now())
@@ -74,14 +79,14 @@ class Controller:
         recover(room, site, wirings, room.checkpoint, clock, now)
         self._box = dependencies.open_box(wake=wake, resume=held_lines(room.states, wirings))
         self._machines = Machines(self._programs, room, self._box, clock, self.barrier, now)
+        self._queue = Queue(room)
         self._handlers = CommandHandlers(
-            room, self._machines, self.scheduler, self._interruptible, self._building
+            room, self._machines, self.scheduler, self._interruptible, self._building, self._queue
         )
         self._timetable = Timetable(room, self._machines, site.rules, clock)
-        self._advised = frozenset(name for name, wiring in wirings.items() if wiring.policy.needs_person)
         room.remember("site", _for_reports(site))
         self._commands: deque[tuple[Command, Reply]] = deque()
-        self._answers: list[tuple[Reply, Job | None]] = []
+        self._answers: list[tuple[Reply, Job | Ticket | None]] = []
         self._slot: int | None = None
         self._slot_is_new = False
         self._outside_commits: int | None = None
@@ -112,7 +117,10 @@ class Controller:
         answers, self._answers, self._slot_is_new = self._answers, [], False
         self._keep_accounts(situation)
         self._room.save()
-        replies = [(reply, job and self._room.jobs.get(job.id, job)) for reply, job in answers]
+        replies = [
+            (reply, self._room.jobs.get(one.id, one) if isinstance(one, Job) else one)
+            for reply, one in answers
+        ]
         if self._clock.trusted:
             with self.barrier("the planned starts"):
                 self._start_due(now)
@@ -146,6 +154,10 @@ class Controller:
         if self._clock.is_settled:
             with self.barrier("the release of reservations"):
                 self._timetable.release_unloaded(situation.now)
+        if self._clock.trusted:
+            with self.barrier("the queue"):
+                self._timetable.keep_promised_machines(situation.site, situation.now)
+                self._queue.update(situation, self.scheduler.plan)
         with self.barrier("the planning"):
             self.scheduler.update(situation, self._slot_is_new)
         if self.barrier.has_failed("the planning"):
@@ -194,11 +206,12 @@ class Controller:
                 self.scheduler.plan if has_plan else None,
                 tuple(self._notices(situation.now)),
                 tuple(cache.health for cache in self._feed_caches.values()),
-                self._advised,
+                self.site.attended,
                 self._room.orders,
                 Totals(situation, meter_kw, self._ledger.month_saved, self._ledger.energy_kwh),
                 self._machines.is_safe_to_restart(situation.now),
                 self._about_forecasts(),
+                self._room.queue,
             )
         )
 
@@ -227,6 +240,8 @@ class Controller:
             drawn_kw = self._building.close_slots()
         if not self._clock.trusted:
             return
+        with self.barrier("the learning of who comes when"):
+            self._load_history.learn(self._programs.site, now)
         with self.barrier("the load's history"):
             self._load_history.close_slots(now, drawn_kw)
             # Plan again before a start that is due: the meter's latest reading may be a reason to delay it.
@@ -294,6 +309,17 @@ class Controller:
             with self.barrier(f"the check of the {code}"):
                 notices += [Notice(code, fault) for fault in faults() if fault]
         return notices + [Notice("internal", fault) for fault in self.barrier.faults()]
+
+
+def _with_drivers(site: Site, wirings: Mapping[str, Wiring]) -> Site:
+    """Tells the site which machines the controller cannot start."""
+    timers = {
+        name: Timer(wiring.timer.delays_s, wiring.timer.kind == "finish-in")
+        for name, wiring in wirings.items()
+        if wiring.policy.has_own_timer
+    }
+    attended = frozenset(name for name, wiring in wirings.items() if wiring.policy.needs_person)
+    return replace(site, attended=attended, timers=timers)
 
 
 def _for_reports(site: Site) -> dict[str, object]:

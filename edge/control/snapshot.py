@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
 
+import numpy as np
+
 from edge.control.accounting.totals import Totals
 from edge.control.inputs.feed_cache import Health
 from edge.control.scheduling.situation import Outlook, Situation
@@ -13,11 +15,12 @@ from edge.control.state import drums
 from edge.domain.job import PLANNED, Job, Reason, State
 from edge.domain.orders import Orders
 from edge.domain.presets import PRESETS
+from edge.domain.queue import Ticket
 from edge.domain.site import Site
+from edge.domain.stays import comes_at, next_steps
 from edge.domain.time import DAY, MINUTE, SLOT, Grid, Instant, local
 from edge.planning.problem import Plan
 
-_DONE_SHOWS_S = 30 * MINUTE
 _BAD_RUNS = {
     Reason.UNCONFIRMED: "it did not start.",
     Reason.STOPPED_EARLY: "stopped early, after {ran} of {usual} min. Check it, and the program's length.",
@@ -81,6 +84,7 @@ class Snapshot:
     totals: Totals
     safe_to_restart: bool
     about_forecasts: str
+    queue: tuple[Ticket, ...] = ()
 
     @property
     def site(self) -> Site:
@@ -113,7 +117,7 @@ class Snapshot:
         views = {}
         for machine in self.site.machines:
             job = in_drum.get(machine)
-            if job and job.state is State.FINISHED and self.now - (job.finished_at or 0) > _DONE_SHOWS_S:
+            if job and job.state is State.FINISHED and self._is_surely_emptied(job):
                 job = None
             state = "free" if job is None else "done" if job.state is State.FINISHED else job.state.value
             if machine in self.site.out_of_order and state not in ("starting", "running"):
@@ -140,6 +144,20 @@ class Snapshot:
             *violations,
             *self._outdated_tariff(),
         )
+
+    def comes_at(self, job: Job) -> Instant:
+        """When the job's owner has been told to empty its drum."""
+        return comes_at(job, next_steps(self.jobs))
+
+    def _is_surely_emptied(self, job: Job) -> bool:
+        """Once its owner has had `done_minutes` in which they could have come."""
+        since, patience_s = (
+            max(job.finished_at or 0, self.comes_at(job)),
+            self.site.rules.done_minutes * MINUTE,
+        )
+        if self.now - since < patience_s:
+            return False
+        return int(self.site.can_come(np.arange(since, self.now, SLOT)).sum()) * SLOT >= patience_s
 
     def _bad_runs(self) -> Iterator[Notice]:
         """Notices of runs that went wrong. Each is shown for a day, or until a person dismisses the job."""

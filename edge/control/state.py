@@ -14,6 +14,7 @@ from edge.domain.errors import NotFound, Unavailable
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
 from edge.domain.ledger import Entry, Run
 from edge.domain.orders import Orders
+from edge.domain.queue import Ticket
 from edge.domain.series import Series
 from edge.domain.signals import Batch
 from edge.domain.time import DAY, HOUR, MINUTE, Instant
@@ -47,6 +48,7 @@ class RoomState:
         self.checkpoint = read_checkpoint(journal, self._database)
         self.jobs = {job.id: job for job in store.jobs_since(min(now, self.last_tick or now) - DAY)}
         self.orders: Orders = self.recall("orders", Orders) or Orders()
+        self.queue: tuple[Ticket, ...] = self.recall("queue", tuple[Ticket, ...]) or ()
         self.states: dict[str, MachineState] = {}
         self.maybe_started: dict[
             str, Instant
@@ -167,6 +169,18 @@ class RoomState:
         self.orders, self._journaled = orders, False
         self._unsaved.memory["orders"] = orders.model_dump(mode="json")
 
+    def put_queue(self, tickets: tuple[Ticket, ...]) -> None:
+        if tickets != self.queue:
+            self.queue = tickets
+            self.remember("queue", [vars(ticket) for ticket in tickets])
+
+    def empty(self, machine: str, now: Instant) -> Job | None:
+        """Notes that a finished load has left that drum. Any other load stays as it is."""
+        if (job := self.drums(now).get(machine)) and job.state is State.FINISHED:
+            self.record(Event(now, "emptied", machine, job.id))
+            return self.put(replace(job, emptied_at=now))
+        return None
+
     def put_state(self, machine: str, state: MachineState) -> None:
         if state is not self.states.get(machine):
             self.states[machine], self._journaled = state, False
@@ -255,13 +269,14 @@ class RoomState:
     def all_or_nothing(self, *, needs_disk: bool) -> Iterator[None]:
         """What is done inside is undone unless it gets on record: on disk, or else in the journal."""
         before = self.jobs.copy(), self.orders, self.states.copy(), self._unsaved.copy(), self._count
+        queue = self.queue
         try:
             yield
             if not self.save() and (needs_disk or not self._journaled):
                 raise Unavailable("Nothing can be saved just now. Use the machine's own button.")
         except BaseException as error:
             self.jobs, self.orders, self.states, self._unsaved, self._count = before
-            self._journaled = False
+            self.queue, self._journaled = queue, False
             if isinstance(error, Unavailable):
                 self.write_journal()
             raise
@@ -289,6 +304,7 @@ def drums(jobs: Iterable[Job], now: Instant) -> dict[str, Job]:
         machine: job
         for machine, job in found.items()
         if job.state is not State.CANCELLED
+        and job.emptied_at is None
         and (job.state is not State.FAILED or now - (job.finished_at or now) < _FAILED_STAYS_S)
     }
 

@@ -12,7 +12,7 @@ from edge.control.background import in_thread
 from edge.control.command_queue import CommandQueue
 from edge.control.controller import Dependencies
 from edge.demo.building import SimulatedBuilding, as_building
-from edge.demo.residents import Residents
+from edge.demo.residents import Arrivals
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.job import UNDER_WAY
 from edge.domain.site import Machine, Site
@@ -98,7 +98,7 @@ def run_demo(
             link=stack.enter_context(linked(broker, site)),
         )
         building = SimulatedBuilding(site, store, clock, with_residents) if with_building else None
-        pace, residents = Pace(clock, speed), Residents(clock.now())
+        pace, residents = Pace(clock, speed), Arrivals(clock.now())
 
         def pause(command_queue: CommandQueue) -> None:
             if with_residents:

@@ -89,6 +89,11 @@ class Job:
     owner: str | None = None
     request_id: str | None = None
     margin_s: int = 0
+    load_at: Instant | None = None  # When its owner was told to move the laundry into this machine.
+    is_appointment: bool = False  # It came from an offer, so its owner comes at the deadline.
+    is_fixed: bool = False  # The plan may not move its start.
+    timer_s: int | None = None  # The delay that its owner was told to set on the machine's own timer.
+    emptied_at: Instant | None = None
 
     def __post_init__(self) -> None:
         if (self.state in OPEN) != (self.finished_at is None):

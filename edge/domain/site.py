@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from edge.domain.calendar import Calendar, When, is_open
+from edge.domain.calendar import Calendar, Flags, MinuteOfDay, When, is_open
 from edge.domain.fields import Id, Label, Minutes, Model
 from edge.domain.program import Program
 from edge.domain.tariff import Incentive, Limit, Tariff
-from edge.domain.time import DAY, SLOT, Grid, Instant
+from edge.domain.time import DAY, SLOT, Grid, Instant, Ints
 
 Objective: TypeAlias = Literal["cost", "emission", "balanced", "weighted"]
 Kind: TypeAlias = Literal["washer", "dryer", "washer-dryer", "iron", "dishwasher"]
@@ -32,6 +32,8 @@ class Rules(Model):
     """The house rules."""
 
     opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
+    quiet_hours: tuple[MinuteOfDay, MinuteOfDay] = (23 * 60, 7 * 60)
+    done_minutes: int = Field(default=240, ge=5, le=24 * 60)
     carry_minutes: Minutes = 10
     max_gap_minutes: Minutes = 120
     busy_share: float = Field(default=0.75, gt=0, le=1)
@@ -48,6 +50,19 @@ class Preferences(Model):
     co2_weight: float = Field(default=0.5, ge=0, le=1)
     risk_budget: float | None = Field(default=None, ge=0, le=1)
     move_threshold_kwh: float = Field(default=0.02, ge=0, le=100)
+
+
+@dataclass(frozen=True)
+class Timer:
+    """A machine's own delay, which counts down to the run's start or to its end."""
+
+    delays_s: tuple[int, ...]
+    counts_to_end: bool
+
+    def starts(self, now: Instant, run_s: int) -> dict[Instant, int]:
+        """The starts that it can give, each with the delay to set. A delay of 0 starts it at once."""
+        lead_s = run_s if self.counts_to_end else 0
+        return {now: 0} | {now + delay_s - lead_s: delay_s for delay_s in self.delays_s if delay_s > lead_s}
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,31 @@ class Site:
     ripple_kw: float | None = None
     margins_s: dict[str, int] = field(default_factory=dict)  # Learnt overrun of each program.
     slots: Grid = field(default=Grid(0, 0))  # The planner's slot boundaries. Only a replay sets them.
+    attended: frozenset[str] = frozenset()  # The machines that start only when a person presses start.
+    timers: dict[str, Timer] = field(default_factory=dict)  # Those that are started by their own delay.
+
+    def is_manual(self, machine: str) -> bool:
+        """Whether the controller cannot start it."""
+        return machine in self.attended or machine in self.timers
+
+    def in_use(self, kind: str) -> list[str]:
+        return [
+            name for name, one in self.machines.items() if one.kind == kind and name not in self.out_of_order
+        ]
+
+    def has_caps(self, now: Instant) -> bool:
+        return self.fuse_kw is not None or any(limit.end > now for limit in self.limits)
+
+    def can_come(self, times: Ints) -> Flags:
+        """Whether a person may be asked to be in the room. The moments of closing and of bedtime count."""
+        calendars = [Calendar(one, self.zone, self.tariff.holidays) for one in (times, times - 1)]
+        first, last = self.rules.quiet_hours
+        quiet = When.model_construct(hours=(first, last))
+        now, just_before = (
+            is_open(self.rules.opening_hours, one) & ~(quiet.covers(one) & (first != last))
+            for one in calendars
+        )
+        return now | just_before
 
     def machine_name(self, machine: str) -> str:
         known = self.machines.get(machine)

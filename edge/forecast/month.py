@@ -48,22 +48,32 @@ def defended_kw(
     return max(levels, default=0.0)
 
 
-def month_aware(
-    rates: Rates, zone: ZoneInfo, last_month: Sequence[PeakMeter], later_kw: Floats, runs_a_day: float
-) -> Rates:
-    """Rates to plan by, not to bill by. `last_month` has the same charges' meters a month ago."""
+def free_levels_kw(rates: Rates, zone: ZoneInfo, last_month: Sequence[PeakMeter]) -> list[float]:
+    """For each peak charge, the peak that costs nothing. `last_month` has their meters a month ago."""
     now = rates.grid.start
     begin, end = month_start(now, zone), month_start(now, zone, 1)
     share_left = max(end - now - DAY / 2, 0) / (end - begin)
+    return [
+        defended_kw(
+            meter.periods[0].past_kw,
+            share_left,
+            before.periods[0].past_kw if before.periods else (),
+            meter.charge.top,
+        )
+        if meter.charge.period == "month" and meter.periods
+        else 0.0
+        for meter, before in zip(rates.meters, last_month, strict=True)
+    ]
+
+
+def month_aware(rates: Rates, levels_kw: Sequence[float], later_kw: Floats, runs_a_day: float) -> Rates:
+    """Rates to plan by, not to bill by."""
     confidence = math.sqrt(min(runs_a_day / _RUNS_OF_A_BUSY_DAY, 1))
     meters = []
-    for meter, before in zip(rates.meters, last_month, strict=True):
+    for meter, free_kw in zip(rates.meters, levels_kw, strict=True):
         if meter.charge.period != "month" or not meter.periods:
             meters.append(meter)
             continue
-        month, top = meter.periods[0], meter.charge.top
-        last_month_kw = before.periods[0].past_kw if before.periods else ()
-        free_kw = defended_kw(month.past_kw, share_left, last_month_kw, top)
         periods = _free_up_to(meter, free_kw).periods
         meters.append(replace(meter, periods=periods, factor=meter.factor * _SHARE_OF_FEE))
         if later_kw.any():

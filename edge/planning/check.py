@@ -52,6 +52,7 @@ def assess(problem: Problem, placements: Placements, setpoints: Setpoints | None
     lateness = sum(_lateness(problem, task, placements) for task, _ in movable)
     moves = sum(task.announced not in (None, placed.start) for task, placed in movable)
     weighted = sum((t.priority - 1) * _energy_cost(problem, p) for t, p in movable if t.priority != 1)
+    weighted += sum(float(t.start_cost(np.array(p.start))) for t, p in movable if t.start_costs)
     uses = problem.uses(setpoints).values()
     cost, kg = problem.heat.bill(problem.district_kw(setpoints)) if problem.heat else (0.0, 0.0)
     bill = problem.rates.bill(net_kw)

@@ -171,6 +171,8 @@ class Layout:
         window.bias_cost = (
             moved * problem.move_cost + (task.priority - 1) * energy_cost * problem.grid.slot_hours
         )
+        if task.start_costs:
+            window.bias_cost += task.start_cost(starts)
         window.bias_kg = moved * problem.move_kg
 
 

@@ -55,6 +55,9 @@ def make_plan(
         setpoints=solution.outcome.setpoints,
         pv_kw=problem.pv_kw,
         robustness=robustness,
+        assets_kw=problem.net_kw({}, setpoints=solution.outcome.setpoints) - problem.fixed_kw
+        if problem.assets
+        else None,
         risk_front=tuple(point.robustness for point in risk_front),
     )
 

@@ -68,6 +68,11 @@ class Task:
     loaded: bool = False
     priority: float = 1.0
     announced: int | None = None
+    start_costs: tuple[float, ...] = ()  # By slot, a cost of starting then that the rates do not show.
+
+    def start_cost(self, starts: Ints) -> Floats:
+        costs = np.array(self.start_costs or (0.0,))
+        return costs[np.clip(starts, 0, len(costs) - 1)]
 
 
 @dataclass(frozen=True)
@@ -206,6 +211,7 @@ class Plan:
     pv_kw: Floats | None = None
     robustness: Robustness | None = None
     risk_front: tuple[Robustness, ...] = ()
+    assets_kw: Floats | None = None  # What all the assets draw together.
 
     @property
     def late(self) -> list[str]:

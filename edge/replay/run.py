@@ -1,7 +1,7 @@
 """The real controller over a scenario's span, on a simulated clock. It sees no job or price early."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -63,12 +63,13 @@ def replay(
     )
     with closing(Store(None)) as store:
         running = {job.id: job for job in jobs if job.state is State.RUNNING}
-        metered_kw = _metered_kw(scenario)
+        load_kw = metered_kw(scenario)
         # Otherwise the month-ahead LP would take the past for device load, and add the forecast.
-        other_kw = metered_kw if scenario.is_building and scenario.base_load else {}
-        store.commit(Changes(jobs=running, load_kw=metered_kw, other_kw=other_kw))
+        other_kw = load_kw if scenario.is_building and scenario.base_load else {}
+        store.commit(Changes(jobs=running, load_kw=load_kw, other_kw=other_kw))
         simulated = SimulatedDevices(scenario, clock) if scenario.is_building or past else None
-        site, dependencies = _site(scenario, jobs), _dependencies(scenario, clock, jobs, simulated)
+        site = _site(scenario, jobs)
+        dependencies = dependencies_for(scenario, clock, site.machines, simulated)
         site = replace(site, preferences=site.preferences.model_copy(update={"risk_budget": risk_budget}))
         if past:
             store.commit(_history(past, scenario.start))
@@ -132,11 +133,11 @@ def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: 
     return make_plan(problem, preferences, replace(effort, use_cbc=small or bool(problem.assets)), hints)
 
 
-def _dependencies(
-    scenario: Scenario, clock: ManualClock, jobs: list[Job], simulated: SimulatedDevices | None
+def dependencies_for(
+    scenario: Scenario, clock: ManualClock, machines: Iterable[str], simulated: SimulatedDevices | None
 ) -> Dependencies:
     zone, wiring = scenario.timezone, Wiring(driver="pulse", relay_pin=17)
-    wirings = {machine: wiring for job in jobs for machine in job.choices}
+    wirings = dict.fromkeys(machines, wiring)
     other_kw = Series.regular(scenario.start, scenario.grid.slot_s, scenario.fixed_kw())
     if simulated:  # The panels are a device then.
         other_kw = scenario.series("base_load")
@@ -235,7 +236,7 @@ def _in_whole_slots(job: Job, grid: Grid) -> Program:
     return Program(step_minutes=grid.slot_s // MINUTE, kw=tuple(job.profile.profile(grid.slot_s).tolist()))
 
 
-def _metered_kw(scenario: Scenario) -> dict[Instant, float]:
+def metered_kw(scenario: Scenario) -> dict[Instant, float]:
     metered = scenario.series("metered")
     first = min([scenario.start, *metered.starts[:1].tolist()]) // SLOT * SLOT
     grid = Grid(first, (scenario.start - first) // SLOT)

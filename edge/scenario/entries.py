@@ -44,3 +44,18 @@ class ScenarioJob(Model):
         if self.started is not None and (len(self.machine) > 1 or self.runs > 1):
             raise ValueError("a job that has started is one run on one machine")
         return self
+
+
+class Room(Model):
+    washers: int = Field(ge=1, le=100, strict=True)
+    dryers: int = Field(default=0, ge=0, le=100, strict=True)
+
+
+class Visit(Model):
+    """A resident with one load, who would let it be ready `patience_minutes` later than it could be."""
+
+    id: Name
+    arrives: Time
+    wash: Name
+    dry: Name | None = None
+    patience_minutes: int = Field(default=0, ge=0, le=7 * 24 * 60)

@@ -25,9 +25,10 @@ from edge.planning.assets.registry import KINDS
 from edge.planning.building import with_assets
 from edge.planning.month_ahead import Flexibility
 from edge.planning.problem import Problem, Shape, Task
-from edge.scenario.entries import ScenarioJob, Values
+from edge.scenario.entries import Room, ScenarioJob, Values, Visit
 
 MOST_JOBS = 5000
+MOST_VISITS = 10_000
 
 EntryT = TypeVar("EntryT", bound=ScenarioEntry)
 SeriesName = Literal["co2", "base_load", "pv", "metered", "outdoor_c", "space_heating", "hot_water"]
@@ -66,6 +67,8 @@ class _JobsAndAssets(Span):
     opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
     programs: dict[Name, Program] = Field(default={}, max_length=MOST_JOBS)
     jobs: tuple[ScenarioJob, ...] = Field(max_length=MOST_JOBS)
+    room: Room | None = None
+    visits: tuple[Visit, ...] = Field(default=(), max_length=MOST_VISITS)
 
 
 class UncheckedScenario(_JobsAndAssets):

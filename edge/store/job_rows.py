@@ -7,7 +7,7 @@ of `Job` and later reasons therefore go in `job_extras`, as JSON. A new field ne
 import hashlib
 import json
 from dataclasses import fields, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter
@@ -79,7 +79,7 @@ def read_row(cells: tuple[Any, ...]) -> tuple[Job, str]:
     """The job without its extras, and the digest that they must have in order to belong to it."""
     stored = dict(zip(COLUMNS, cells, strict=True))
     parsed = {
-        "profile": Program.model_validate_json(stored["profile"]),
+        "profile": _program(stored["profile"]),
         "state": State(stored["state"]),
         "reason": None if stored["reason"] is None else Reason(stored["reason"]),
         "choices": _adapter("choices").validate_json(stored["choices"]),
@@ -127,3 +127,9 @@ def _digest(cells: dict[str, Any]) -> str:
 @cache
 def _adapter(field: str) -> TypeAdapter[Any]:
     return TypeAdapter(get_type_hints(Job, include_extras=True)[field])
+
+
+@lru_cache(maxsize=64)
+def _program(text: str) -> Program:
+    """Weeks of jobs share a few profiles."""
+    return Program.model_validate_json(text)

@@ -43,7 +43,7 @@ class Backend:
 
     def send(self, command: Command) -> Job:
         job = self.command_queue.send(command)
-        assert job is not None
+        assert isinstance(job, Job)
         return job
 
     def job(self, job_id: str) -> Job:

@@ -1,6 +1,7 @@
 """The building's past load. Peak charges are computed from it, and the forecasts learn from it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from edge.control.state import RoomState
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
+from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant
 from edge.forecast.arrivals import HISTORY_S, Arrivals
+from edge.forecast.demand import HISTORY_S as DEMAND_HISTORY_S
+from edge.forecast.demand import Demand
 from edge.store.store import StoreError
 
 KEPT_S = 63 * DAY
@@ -49,6 +53,7 @@ class History:
     arrivals: Arrivals
     recent_other_kw: float | None = None
     flows_kw: Mapping[str, Series] = field(default_factory=dict)
+    demand: Demand | None = None
 
 
 class LoadHistory:
@@ -89,9 +94,10 @@ class LoadHistory:
         self.history = History(
             _extended(history.load_kw, grid, bought),
             _extended(history.other_kw, grid, other),
-            history.arrivals if self._learnt == now // _RELEARN_S else self._learn(now),
+            history.arrivals,
             self._recent_other_kw(now, drawn_kw),
             flows_kw,
+            history.demand,
         )
         self._room.add_load(bought, other)
 
@@ -111,14 +117,20 @@ class LoadHistory:
                 total_kw += mean_kw(job.load_kw(now), grid)
         return total_kw
 
-    def _learn(self, now: Instant) -> Arrivals:
-        self._learnt = now // _RELEARN_S
-        now = self._learnt * _RELEARN_S  # Rounded, so that a restart learns the same and moves no start.
-        try:
-            jobs = self._room.store.jobs_since(now - HISTORY_S)
-        except StoreError:
-            return self.history.arrivals
-        return Arrivals.of([job for job in jobs if now - HISTORY_S <= job.created_at <= now])
+    def learn(self, site: Site, now: Instant) -> None:
+        """Who comes when, anew every few hours."""
+        if self._learnt == (period := now // _RELEARN_S):
+            return
+        self._learnt, now = period, period * _RELEARN_S  # A restart then learns the same, and moves no start.
+        jobs = []
+        with suppress(StoreError):
+            jobs = [
+                job
+                for job in self._room.store.jobs_since(now - DEMAND_HISTORY_S)
+                if now - DEMAND_HISTORY_S <= job.created_at <= now
+            ]
+        arrivals = Arrivals.of([job for job in jobs if job.created_at >= now - HISTORY_S])
+        self.history = replace(self.history, arrivals=arrivals, demand=Demand.of(jobs, site, now))
 
 
 def _extended(series: Series, grid: Grid, closed: Series) -> Series:

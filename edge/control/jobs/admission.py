@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from edge.control.commands import Next, Wish
+from edge.control.jobs.appointments import free_for, margin_s, soonest
+from edge.control.jobs.times import with_times
 from edge.control.scheduling.situation import Situation, carried_over
 from edge.control.state import drums
 from edge.domain.errors import Conflict, Refused
 from edge.domain.job import OPEN, Job, State
 from edge.domain.site import PROGRAM_JOIN, Rules, Site
+from edge.domain.stays import Stay, stays
 from edge.domain.time import DAY, MINUTE, SLOT, Instant, spoken
 from edge.planning.layout import NoRoom
 from edge.planning.planner import make_plan
@@ -37,13 +40,23 @@ def chain(wish: Wish, origin: str, site: Site, now: Instant, new_id: Callable[[]
             earliest=max(wish.earliest or now, now),
             deadline=wish.deadline or now,
             priority=site.machines[machines[0]].priority,
+            is_appointment=wish.appointment,
         )
         if jobs:
             least_s, most_s = _gaps_s(step, site.rules)
             job = replace(job, state=State.RESERVED, choices=machines, after=(jobs[-1].id,))
             job = replace(job, min_gap_s=least_s, max_gap_s=None if step is first else most_s)
+            if step.at is not None:
+                job = _promised(job, step, site)
         jobs.append(job)
     return jobs
+
+
+def _promised(job: Job, step: Next, site: Site) -> Job:
+    """Its drum may wait for a cheap start. If its machine falls through, another of that kind will do."""
+    alike = _machines_for(step.model_copy(update={"machine": site.machines[job.machine].kind}), site)
+    most_s = job.max_gap_s if step.max_gap_minutes is not None else None
+    return replace(job, load_at=step.at, max_gap_s=most_s, choices=alike)
 
 
 def admit(
@@ -59,12 +72,14 @@ def admit(
     if at_once:
         if first.earliest > now:
             raise Refused("A start that is to wait needs a time to be ready by.")
-        return _before_bookings(_at_once(jobs, now), others, situation), None
+        jobs = soonest(jobs, stays(others, now), site, now)
+        return _before_bookings([replace(jobs[0], planned_start=None), *jobs[1:]], others, situation), None
     if first.deadline < now:
         raise Refused("That time has passed. Choose a later time.")
     if first.deadline > now + FURTHEST_DAYS * DAY or first.earliest > now + FURTHEST_DAYS * DAY:
         raise Refused("That is too far ahead. Choose a time within %(days)s days.", days=FURTHEST_DAYS)
     jobs = _with_margins(_before_bookings(jobs, others, situation), site, now)
+    jobs = with_times(jobs, others, situation, plan)
     problem = situation.problem([*others, *jobs], plan)
     try:
         trial = make_plan(problem, site.preferences, QUICK, carried_over([plan], problem.grid))
@@ -84,7 +99,10 @@ def admit(
 def _before_bookings(jobs: list[Job], others: Sequence[Job], situation: Situation) -> list[Job]:
     """Caps the first job's deadline at its machine's next booking, or refuses if the run cannot fit."""
     first, site, now = jobs[0], situation.site, situation.now
-    booked = [other.earliest for other in others if other.holds_slot and other.machine == first.machine]
+    coming = [stay for stay in stays(others, now).get(first.machine, ()) if stay.job.state is State.RESERVED]
+    booked = [
+        stay.start for stay in coming if stay.job.holds_slot or _is_promised(stay, first, others, site, now)
+    ]
     if first.state is not State.WAITING or not booked:
         return jobs
     if max(first.earliest, now) + first.profile.duration_s > min(booked):
@@ -96,6 +114,15 @@ def _before_bookings(jobs: list[Job], others: Sequence[Job], situation: Situatio
     return [replace(first, deadline=min(first.deadline, *booked)), *jobs[1:]]
 
 
+def _is_promised(stay: Stay, first: Job, others: Sequence[Job], site: Site, now: Instant) -> bool:
+    """Whether a neighbour has been told of this machine. A start by hand wins if another will do for them."""
+    if not stay.job.load_at:
+        return False
+    rest = replace(stay.job, choices=tuple(name for name in stay.job.choices if name != first.machine))
+    is_at_once = first.deadline <= now + first.profile.duration_s
+    return not (is_at_once and free_for(rest, stays(others, now), site, stay.start, stay.end))
+
+
 def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
     """Adds the learnt margins for overruns, cut to fit the deadline so that they never cause a refusal."""
     length_s = sum(job.min_gap_s + job.profile.duration_s for job in jobs)
@@ -103,7 +130,7 @@ def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
     start, wanted_s, timed = site.next_open(start, length_s) or start, 0, list[Job]()
     for job in jobs:
         start += job.min_gap_s + job.profile.duration_s + SLOT
-        wanted_s += sum(site.margins_s.get(part, 0) for part in job.program.split(PROGRAM_JOIN))
+        wanted_s += margin_s(job, site)
         timed.append(replace(job, margin_s=max(min(wanted_s, job.deadline - start), 0)))
     return timed
 
@@ -118,15 +145,6 @@ def _delays_a_late_load(trial: Plan, plan: Plan | None, others: Sequence[Job]) -
     """A slot is allowed for, since the old plan may be that much out of date."""
     late = [job.id for job in others if job.state is State.WAITING and plan and job.id in plan.late]
     return any(plan and trial.end(name) > plan.end(name) + SLOT for name in late)
-
-
-def _at_once(jobs: list[Job], now: Instant) -> list[Job]:
-    """With no deadline given, each step is due as soon as it can be done."""
-    due, timed = now, list[Job]()
-    for job in jobs:
-        due += job.min_gap_s + job.profile.duration_s + (5 * MINUTE if timed else 0)
-        timed.append(replace(job, earliest=now, deadline=due))
-    return timed
 
 
 def _gaps_s(step: Next, rules: Rules) -> tuple[int, int]:

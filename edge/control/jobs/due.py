@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from edge.control.jobs.appointments import free_for
 from edge.control.machines.pauses import as_planned
 from edge.control.machines.supervisor import Machines
 from edge.control.state import RoomState
-from edge.domain.job import Job, Reason, State
-from edge.domain.site import Rules
+from edge.domain.job import OPEN, Event, Job, Reason, State
+from edge.domain.site import Rules, Site
+from edge.domain.stays import stays
 from edge.domain.time import MINUTE, Clock, Instant
 from edge.planning.problem import Plan
 
@@ -41,12 +43,31 @@ class Timetable:
             if overdue:
                 self._overdue_started_s = now_s
 
+    def keep_promised_machines(self, site: Site, now: Instant) -> None:
+        """Names another machine to somebody whose own will not be free, as after a neighbour's overrun."""
+        promised = [job for job in self._room.in_state(frozenset({State.RESERVED})) if job.load_at]
+        held = stays(list(self._room.jobs.values()), now) if promised else {}
+        for job in promised:
+            own = next(stay for stay in held[job.machine] if stay.job is job)
+            is_blocked = any(
+                stay.job.state in OPEN - {State.RESERVED}
+                and stay.end > own.start + MINUTE
+                and stay.job.id not in job.after
+                for stay in held[job.machine]
+            )
+            if is_blocked and (other := free_for(job, held, site, own.start, own.end)):
+                self._room.put(replace(job, machine=other))
+                self._room.record(Event(now, "moved", other, job.id, f"from {job.machine}, which is taken"))
+                self._room.request_plan()
+                return  # The stays have changed. The next tick sees to any other.
+
     def release_unloaded(self, now: Instant) -> None:
         room = self._room
         for job in room.in_state(frozenset({State.RESERVED})):
             if room.jobs[job.id].state is not State.RESERVED:
                 continue
-            due = job.planned_start is not None and job.planned_start <= now and room.leaders_done(job)
+            told = job.load_at or job.planned_start
+            due = told is not None and told <= now and room.leaders_done(job)
             if job.holds_slot:  # A booking is not counted as unused while another job occupies its machine.
                 due = job.earliest <= now and not room.is_taken(job.machine, now)
             if job.holds_slot and now >= job.deadline:

@@ -13,7 +13,10 @@ from edge.control.commands import (
     ChargeNow,
     Command,
     Confirm,
+    Empty,
     Impose,
+    JoinQueue,
+    LeaveQueue,
     Lift,
     Load,
     MarkOutOfOrder,
@@ -25,6 +28,8 @@ from edge.control.commands import (
 from edge.control.interruptible import InterruptibleExecutor
 from edge.control.jobs.admission import admit, chain
 from edge.control.jobs.bookings import MOST_FLATS, booking, free_washers
+from edge.control.jobs.queue import Queue
+from edge.control.jobs.times import with_manual_start
 from edge.control.machines.supervisor import Machines
 from edge.control.scheduling.scheduler import Scheduler
 from edge.control.scheduling.situation import Situation
@@ -32,6 +37,8 @@ from edge.control.state import RoomState, steps_from
 from edge.domain.errors import Conflict, Refused, Unavailable
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.orders import order_id
+from edge.domain.queue import Ticket
+from edge.domain.stays import comes_at, next_steps, stays
 from edge.domain.time import Instant
 
 
@@ -43,11 +50,13 @@ class CommandHandlers:
         scheduler: Scheduler,
         interruptible: InterruptibleExecutor,
         building: Building,
+        queue: Queue,
     ) -> None:
         self._room, self._machines, self._scheduler = room, machines, scheduler
         self._interruptible, self._building = interruptible, building
+        self._queue = queue
 
-    def carry_out(self, command: Command, situation: Situation, clock_trusted: bool) -> Job | None:
+    def carry_out(self, command: Command, situation: Situation, clock_trusted: bool) -> Job | Ticket | None:
         if (
             isinstance(command, Request)
             and command.request_id
@@ -74,7 +83,13 @@ class CommandHandlers:
                     self._room.add(job, situation.now)
                 return None
             case Load():
-                return self._load(self._room.get(command.job), situation)
+                return self._load(self._room.get(command.job), command.machine, situation)
+            case Empty():
+                return self._room.empty(command.machine, situation.now)
+            case JoinQueue():
+                return self._queue.join(command.kind, command.owner, situation)
+            case LeaveQueue():
+                self._queue.leave(command.number)
             case Start():
                 return self._start(self._room.get(command.job), situation)
             case Confirm():
@@ -153,9 +168,14 @@ class CommandHandlers:
             raise Conflict("Cancel the booking, and book another time.")
         if job.state not in PLANNED:
             raise Conflict("It is too late to change that.")
+        if job.timer_s:
+            raise Conflict("The machine's own timer is set. Cancel, and begin again.")
         steps = [
-            replace(step, deadline=deadline, planned_start=None) for step in steps_from(job, self._jobs())
+            replace(step, deadline=deadline, planned_start=None, is_fixed=False, is_appointment=False)
+            for step in steps_from(job, self._jobs())
         ]
+        # The person may be asked to come at other times now, but not for a step whose wash has begun.
+        steps[1:] = [replace(step, load_at=None) for step in steps[1:]]
         self._room.record(Event(situation.now, "changed", job.machine, job.id))
         return self._admit(steps, situation)
 
@@ -172,17 +192,41 @@ class CommandHandlers:
             self._scheduler.adopt(plan, situation)
         return jobs[0]
 
-    def _load(self, job: Job, situation: Situation) -> Job:
+    def _load(self, job: Job, machine: str | None, situation: Situation) -> Job:
         if job.state is not State.RESERVED:
             return self._unchanged(job)
         if not self._room.leaders_done(job):
             raise Conflict("The step before this one is not finished yet.")
         if job.holds_slot and not job.may_load(situation.now):
             raise Conflict("That booking has not begun yet.")
+        room, site, now = self._room, situation.site, situation.now
+        if machine in job.choices and machine not in site.out_of_order:
+            job = replace(job, machine=machine)
         self._require_free(job, situation)
-        if job.planned_start is None or job.planned_start > situation.now:
-            self._room.request_plan()
-        return self._room.move(job, State.WAITING, situation.now, choices=(), min_gap_s=0, due_since=None)
+        others = [other for other in self._jobs() if other.id != job.id]
+        until = comes_at(job, next_steps(others))
+        if (
+            job.load_at
+            and now < job.load_at
+            and any(
+                stay.job.load_at and stay.overlaps(now, job.load_at)
+                for stay in stays(others, now).get(job.machine, ())
+                if stay.job.state is State.RESERVED
+            )
+        ):
+            raise Conflict("%(machine)s is not free yet.", machine=site.machine_name(job.machine))
+        if site.is_manual(job.machine) and not job.holds_slot:
+            job = with_manual_start(
+                job, until if job.machine in site.timers else now, others, situation, self._scheduler.plan
+            )
+        elif job.is_fixed:  # Its owner chose to start at once.
+            job = replace(job, planned_start=now, is_fixed=not site.has_caps(now))
+        if job.planned_start is None or job.planned_start > now or site.has_caps(now):
+            room.request_plan()
+        for name in job.after:
+            if (leader := room.jobs.get(name)) and room.drums(now).get(leader.machine) is leader:
+                room.empty(leader.machine, now)
+        return room.move(job, State.WAITING, now, choices=(), min_gap_s=0, due_since=None)
 
     def _start(self, job: Job, situation: Situation) -> Job:
         if job.state is State.RESERVED:

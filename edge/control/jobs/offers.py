@@ -1,42 +1,92 @@
-"""The "ready by" times to offer a resident, each with its cost. Changes nothing."""
+"""The few appointments that are worth offering to a resident. Changes nothing. See docs/offers.md."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
+from typing import Literal
 
-from edge.control.commands import Wish
+import numpy as np
+
+from edge.control.commands import Next, Wish
 from edge.control.jobs.admission import admit, chain
+from edge.control.jobs.appointments import Appointment, Appointments, Search
+from edge.control.scheduling.prospect import Prospect
 from edge.control.snapshot import Snapshot
-from edge.domain.errors import Conflict, Refused
+from edge.domain.errors import Conflict
 from edge.domain.job import Job
-from edge.domain.program import mean_kw
-from edge.domain.time import HOUR, MINUTE, SLOT, Grid, Instant, next_wall_time, spoken
+from edge.domain.time import HOUR, MINUTE, Instant, spoken
 
-_DELAYS_S = (HOUR // 2, 2 * HOUR, 4 * HOUR, 7 * HOUR)
-_MORNING_MINUTE = 7 * 60
+# At most one offer is made for a wait of up to each of these.
+_WAITS_S = (HOUR, 3 * HOUR, 6 * HOUR, 10 * HOUR, 14 * HOUR)
+_MOST_LATER_OFFERS = 3
+# A longer wait is offered only if it gains the price of this much energy.
+_LEAST_GAIN_KWH = 0.04
+# The longest queue that one offer may be expected to cause. A small room feels one taken drum the most.
+_MOST_QUEUE_S, _MORE_QUEUE_S_A_MACHINE = 3.5 * MINUTE, 0.5 * MINUTE
+# The soonest offer with this share of the best one's gain is the one to recommend.
+_GOOD_ENOUGH = 0.75
+_TRIES = 6
+
+Why = Literal["now-is-good", "room-is-busy", "no-wait", "cheaper", "peak", "cleaner"]
 
 
 @dataclass(frozen=True)
 class Offer:
-    """One choice of "ready by" time, or "start now" if it has no deadline.
+    """`wish` is what to request. `steps` are its jobs as they would be planned.
 
-    `cost` and `saving` cover energy only, since a peak charge belongs to the whole month.
+    `cost` and `saving` cover the energy and what the runs are likely to add to the peak charges.
     """
 
-    deadline: Instant | None
-    start: Instant
-    end: Instant
+    wish: Wish
+    steps: tuple[Job, ...]
     cost: float
     saving: float
+    why: Why
     estimated: bool
+    is_recommended: bool = False
+
+    @property
+    def waits(self) -> bool:
+        return self.wish.deadline is not None
+
+    @property
+    def ready(self) -> Instant:
+        return self.steps[-1].deadline
+
+
+def offers(snapshot: Snapshot, at_once: Wish) -> list[Offer]:
+    """Starting now, and then ever later appointments. Each is better than all before it."""
+    steps, now = jobs_of(snapshot, at_once), snapshot.now
+    admit(steps, True, snapshot.jobs, snapshot.situation, snapshot.plan)
+    soonest_end = now + _length_s(steps)
+    longest_s = longest_delay_s(snapshot, steps[0].machine)
+    # Counted from when the room next opens, so that an evening's load can wait for the morning.
+    until = soonest_end + _WAITS_S[-1] if longest_s is None else _soonest_end(snapshot, steps) + longest_s
+    prospect = Prospect(snapshot.situation, snapshot.jobs, snapshot.plan, max(until, soonest_end + 4 * HOUR))
+    if len(steps) == 1:  # Waiting means that it does not start now.
+        steps = [replace(steps[0], earliest=now + 1)]
+    ways = Appointments(steps, prospect)
+    first = ways.at_once()
+    later, is_held_back = _ladder(ways, first, prospect, soonest_end, until)
+    why: Why = (
+        "no-wait" if later else "room-is-busy" if is_held_back or longest_s is not None else "now-is-good"
+    )
+    found = [_offer(at_once, first, first, why, prospect)]
+    found += [
+        _offer(_wish_for(at_once, one, prospect), one, first, _why(first, one, prospect), prospect)
+        for one in later
+    ]
+    gains = [first.value - one.value for one in (first, *later)]
+    best = next(index for index, gain in enumerate(gains) if gain >= _GOOD_ENOUGH * max(gains))
+    return [replace(offer, is_recommended=index == best) for index, offer in enumerate(found)]
 
 
 def longest_delay_s(snapshot: Snapshot, machine: str) -> int | None:
-    """The longest delay allowed in a busy room, where a waiting drum blocks neighbours. None if not busy."""
-    site = snapshot.site
-    alike = [
-        m for m, one in site.machines.items() if one.kind == site.machines[machine].kind and m != machine
-    ]
+    """The house rules' upper limit on a wait: none at all with a queue, and a short one in a busy room."""
+    site, kind = snapshot.site, snapshot.site.machines[machine].kind
+    if any(ticket.kind == kind and ticket.machine is None for ticket in snapshot.queue):
+        return 0
+    alike = [name for name, one in site.machines.items() if one.kind == kind and name != machine]
     taken = sum(snapshot.machines[name].state not in ("free", "done") for name in alike)
     busy = alike and taken >= site.rules.busy_share * len(alike)
     return site.rules.busy_delay_minutes * MINUTE if busy else None
@@ -53,30 +103,74 @@ def require_short_wait(snapshot: Snapshot, steps: Sequence[Job], deadline: Insta
         raise Conflict("The room is busy. Choose a time no later than %(time)s.", time=time)
 
 
-def offers(snapshot: Snapshot, at_once: Wish) -> list[Offer]:
-    """The offer to start now, followed by one for each later deadline that can be met."""
-    jobs, now = jobs_of(snapshot, at_once), snapshot.now
-    admit(jobs, True, snapshot.jobs, snapshot.situation, snapshot.plan)
-    starts, end = [], now
-    for job in jobs:
-        starts.append(end + job.min_gap_s)
-        end = starts[-1] + job.profile.duration_s
-    found = [_offer(snapshot, None, jobs, starts, None)]
-    for deadline in _deadlines(snapshot, jobs):
-        jobs = jobs_of(snapshot, at_once.model_copy(update={"deadline": deadline}))
-        try:
-            _, plan = admit(jobs, False, snapshot.jobs, snapshot.situation, snapshot.plan)
-        except Refused:
-            continue
-        if plan:
-            starts = [max(plan.start(job.id), now) for job in jobs]
-            found.append(_offer(snapshot, deadline, jobs, starts, found[0].cost))
-    return found
-
-
 def jobs_of(snapshot: Snapshot, wish: Wish) -> list[Job]:
     numbers = count()
     return chain(wish, "offer", snapshot.site, snapshot.now, lambda: f"offer {next(numbers)}")
+
+
+def _ladder(
+    ways: Appointments, first: Appointment, prospect: Prospect, soonest_end: Instant, until: Instant
+) -> tuple[list[Appointment], bool]:
+    """The later appointments, and whether the risk of a queue has ruled out one that would have saved."""
+    search, times = ways.search(prospect.can_come), prospect.grid.times()
+    least_gain = _LEAST_GAIN_KWH * prospect.kwh_price
+    machines = len(prospect.site.in_use(prospect.site.machines[first.jobs[0].machine].kind))
+    most_hours = first.queue_hours + (_MOST_QUEUE_S + _MORE_QUEUE_S_A_MACHINE * machines) / HOUR
+    found, to_beat = list[tuple[float, Appointment]](), first.value + ways.hour_price * first.queue_hours
+    for shorter_s, wait_s in zip((0, *_WAITS_S), _WAITS_S, strict=False):
+        in_reach = (times > soonest_end + shorter_s) & (times <= min(soonest_end + wait_s, until))
+        slots = np.flatnonzero(in_reach & (search.cost < to_beat - least_gain))
+        one = _best_of(search, slots, most_hours, first.value - least_gain)
+        if one and not (found and one.value > found[-1][1].value - least_gain):
+            cost = float(search.cost[prospect.grid.floor(one.ready)])
+            found.append((to_beat - cost, one))
+            to_beat = cost
+    while len(found) > _MOST_LATER_OFFERS:
+        found.remove(min(found[1:], key=lambda gained: gained[0]))
+    if found:
+        return [one for _, one in found], False
+    unhindered = ways.search(prospect.can_come, prices_queue=False).cost[times <= soonest_end + _WAITS_S[1]]
+    return [], bool(unhindered.min() < first.value - least_gain)
+
+
+def _best_of(search: Search, slots: np.ndarray, most_hours: float, most_value: float) -> Appointment | None:
+    """A later end means a longer queue. So if the best causes too long a one, sooner ones are tried."""
+    for _ in range(_TRIES):
+        if not len(slots):
+            return None
+        slot = int(slots[search.cost[slots].round(9).argmin()])
+        one = search.ready_in(slot)
+        if one.queue_hours <= most_hours and one.value <= most_value:
+            return one
+        slots = slots[slots < slot]
+    return None
+
+
+def _offer(wish: Wish, one: Appointment, first: Appointment, why: Why, prospect: Prospect) -> Offer:
+    cost = one.energy_cost + one.peak_cost
+    estimated = prospect.is_estimated(one.jobs[0].planned_start or one.ready, one.ready)
+    return Offer(wish, one.jobs, cost, first.energy_cost + first.peak_cost - cost, why, estimated)
+
+
+def _why(first: Appointment, one: Appointment, prospect: Prospect) -> Why:
+    energy, peak = first.energy_cost - one.energy_cost, first.peak_cost - one.peak_cost
+    if prospect.site.preferences.objective == "emission" or energy + peak <= 0:
+        return "cleaner"
+    return "peak" if peak > energy else "cheaper"
+
+
+def _wish_for(at_once: Wish, one: Appointment, prospect: Prospect) -> Wish:
+    first, *later = one.jobs
+    earliest = None
+    if prospect.site.is_manual(first.machine):
+        earliest = first.planned_start
+    elif not later:
+        earliest = prospect.grid.time(1)
+    then = tuple(
+        Next.model_construct(machine=job.machine, program=job.program, at=job.load_at) for job in later
+    )
+    changes = {"program": first.program, "deadline": one.ready, "earliest": earliest, "then": then, "runs": 1}
+    return at_once.model_copy(update=changes | {"appointment": True})
 
 
 def _length_s(steps: Sequence[Job]) -> int:
@@ -88,33 +182,3 @@ def _soonest_end(snapshot: Snapshot, steps: Sequence[Job]) -> Instant:
     leaders = [leader.expected_end or 0 for name in steps[0].after if (leader := snapshot.job(name))]
     start, length_s = max([snapshot.now, *leaders]), _length_s(steps)
     return (snapshot.site.next_open(start, length_s) or start) + length_s
-
-
-def _deadlines(snapshot: Snapshot, steps: Sequence[Job]) -> list[Instant]:
-    soonest_end, machine = _soonest_end(snapshot, steps), steps[0].machine
-    if (longest_s := longest_delay_s(snapshot, machine)) is not None:
-        times = [(soonest_end + longest_s) // (15 * MINUTE) * (15 * MINUTE)]
-    else:
-        times = [-(-(soonest_end + delay_s) // HOUR) * HOUR for delay_s in _DELAYS_S]
-        times.append(next_wall_time(times[-1], _MORNING_MINUTE, snapshot.site.zone))
-    # The run must end before the machine's next booking, so no later deadline is offered.
-    caps = [
-        job.earliest + _length_s(steps[1:]) for job in snapshot.machines[machine].reserved if job.holds_slot
-    ]
-    return sorted({capped for time in times if (capped := min([time, *caps])) > soonest_end})
-
-
-def _offer(
-    snapshot: Snapshot,
-    deadline: Instant | None,
-    jobs: list[Job],
-    starts: list[Instant],
-    now_cost: float | None,
-) -> Offer:
-    first, end = starts[0] // SLOT * SLOT, starts[-1] + jobs[-1].profile.duration_s
-    grid = Grid(first, -(-(end - first) // SLOT))
-    loads_kw = [mean_kw(job.profile.load_kw(start), grid) for job, start in zip(jobs, starts, strict=True)]
-    rates = snapshot.situation.rates(grid)
-    cost = sum(rates.bill(load_kw).energy_cost for load_kw in loads_kw)
-    estimated = bool(snapshot.situation.outlook(grid).estimated.any())
-    return Offer(deadline, starts[0], end, cost, 0.0 if now_cost is None else now_cost - cost, estimated)

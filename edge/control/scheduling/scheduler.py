@@ -84,13 +84,13 @@ class Scheduler:
     def adopt(self, plan: Plan, situation: Situation) -> None:
         self.plan, now = plan, situation.now
         for job in self._room.in_state(PLANNED):
-            if job.id not in plan.placements:
+            if job.id not in plan.placements or job.is_fixed:
                 continue
             start, machine = max(plan.start(job.id), job.earliest), plan.placements[job.id].machine
             overdue = job.planned_start is not None and max(start, job.planned_start) <= now
             if machine != job.machine or (start != job.planned_start and not overdue):
                 # When a start is postponed, the countdown to release an unloaded reservation is reset.
-                due_since = job.due_since if job.holds_slot or start <= now else None
+                due_since = job.due_since if job.holds_slot or job.load_at or start <= now else None
                 self._room.put(replace(job, planned_start=start, machine=machine, due_since=due_since))
                 self._room.record(
                     Event(now, "planned", machine, job.id, spoken(start, now, situation.site.zone))

@@ -1,14 +1,14 @@
 """Everything apart from the jobs that a plan depends on, and how the planner's problem is made."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from edge.control.building.equipment import EquipmentState
 from edge.control.inputs.load_history import History
-from edge.control.scheduling.tasks import Tasks
+from edge.control.scheduling.tasks import Tasks, planned_kw
 from edge.domain.bill import NOTHING, Rates
 from edge.domain.calendar import Flags
 from edge.domain.job import BOOKING, PLANNED, Job
@@ -16,13 +16,15 @@ from edge.domain.peaks import PeakMeter
 from edge.domain.series import Series
 from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR, SLOT, Floats, Grid, Instant, Ints, month_start
-from edge.forecast.month import defending, month_aware, with_headroom
+from edge.forecast.demand import Demand
+from edge.forecast.month import defending, free_levels_kw, month_aware, with_headroom
+from edge.forecast.peak_risk import PeakRisk
 from edge.forecast.signals import estimate, weeks_before
 from edge.planning.assets.asset import Surroundings
 from edge.planning.assets.battery import Battery
 from edge.planning.assets.pv import PV
 from edge.planning.month_ahead import STEP_S, month_problem
-from edge.planning.problem import Placements, Plan, Problem
+from edge.planning.problem import Placements, Plan, Problem, Task
 
 # Used until a price is known. Any flat price gives the same plan, and these give plausible costs.
 _TYPICAL_PRICE = {"SEK": 1.0, "NOK": 1.0, "DKK": 0.75}
@@ -86,13 +88,16 @@ class Situation:
         grid = Grid(
             start, math.ceil((max([self.now + DAY, *ends]) - start) / site.slots.slot_s), site.slots.slot_s
         )
-        rates, threshold_kwh = self._planning_rates(grid), site.preferences.move_threshold_kwh
+        true_rates, threshold_kwh = self.rates(grid), site.preferences.move_threshold_kwh
+        rates, tasks = self._planning_rates(true_rates), tuple(Tasks(site, self.now).of(jobs, grid))
+        if any(job.is_appointment and job.state in PLANNED for job in jobs):
+            tasks = tuple(self._with_peak_risk(tasks, jobs, true_rates, self.uncontrolled_kw(grid, earlier)))
         if self.building and (error := self.forecast_errors.get("load")):
             rates = with_headroom(rates, error * self._forecast("load", grid.times(), np.zeros(grid.slots)))
         problem = Problem(
             rates,
             site.zone,
-            tuple(Tasks(site, self.now).of(jobs, grid)),
+            tasks,
             self.other_kw(grid),
             site.fuse_kw,
             site.limits,
@@ -186,22 +191,62 @@ class Situation:
             other_kw[soon] += self.building.unsteered_kw
         return other_kw
 
-    def _planning_rates(self, grid: Grid) -> Rates:
-        rates, site = self.rates(grid), self.site
-        if not any(charge.period == "month" for charge in site.tariff.peaks):
+    def uncontrolled_kw(self, grid: Grid, plan: Plan | None) -> Floats:
+        """The meter's power without the laundry, with the building's devices as they are planned."""
+        kw = self.other_kw(grid)
+        if self.building:
+            kw = kw - self.surroundings(grid).pv_kw
+        if plan and plan.assets_kw is not None:
+            kw = kw + _shifted(plan.assets_kw, plan.grid, grid)
+        return kw
+
+    @property
+    def demand(self) -> Demand:
+        return self.history.demand or Demand.of((), self.site, self.now)
+
+    def peak_risk(self, rates: Rates, net_kw: Floats, jobs: Sequence[Job]) -> PeakRisk:
+        """`rates` are the true ones, and `net_kw` is all that is known to come."""
+        demand = self.demand
+        later_kw = demand.later_kw(rates.grid, jobs)
+        return PeakRisk(rates, self._levels_kw(rates), net_kw, later_kw, demand.kwh_a_run * demand.spread)
+
+    def _with_peak_risk(
+        self, tasks: Sequence[Task], jobs: Sequence[Job], rates: Rates, other_kw: Floats
+    ) -> Iterator[Task]:
+        """The runs inside an appointment go on being priced as they were when it was offered."""
+        offered, slots = {job.id for job in jobs if job.is_appointment}, rates.grid.slots
+        if not (rates.meters and any(task.id in offered and not task.started for task in tasks)):
+            yield from tasks
+            return
+        net_kw = other_kw + planned_kw(tasks, slots)
+        risk = self.peak_risk(rates, net_kw, jobs)
+        for task in tasks:
+            if task.id in offered and not task.started:
+                starts = np.arange(max(task.deadline - len(task.shape), task.earliest, 0) + 1)
+                covered = np.minimum(starts[:, None] + np.arange(len(task.shape)), slots - 1)
+                costs = risk.added(net_kw - planned_kw([task], slots), covered, np.array(task.shape.kw))
+                task = replace(task, start_costs=tuple(costs.tolist()))
+            yield task
+
+    def _planning_rates(self, rates: Rates) -> Rates:
+        if not any(charge.period == "month" for charge in self.site.tariff.peaks):
             return rates
         if self.defended_kw:
             return defending(rates, self.defended_kw)
-        before = self.load_kw.between(
-            month_start(grid.start, site.zone, -1), month_start(grid.start, site.zone)
-        )
-        its_end = Grid(month_start(grid.start, site.zone) - SLOT, 1)
-        last_month = [
-            PeakMeter.lay(charge, site.tariff, its_end, site.zone, before) for charge in site.tariff.peaks
-        ]
         arrivals = self.history.arrivals
-        later_kw = arrivals.expected_kw(self.now, grid)
-        return month_aware(rates, site.zone, last_month, later_kw, arrivals.runs_a_day(self.now))
+        later_kw = arrivals.expected_kw(self.now, rates.grid)
+        return month_aware(rates, self._levels_kw(rates), later_kw, arrivals.runs_a_day(self.now))
+
+    def _levels_kw(self, rates: Rates) -> Sequence[float]:
+        if self.defended_kw:
+            return self.defended_kw
+        site, began = self.site, month_start(rates.grid.start, self.site.zone)
+        before = self.load_kw.between(month_start(began, site.zone, -1), began)
+        last_month = [
+            PeakMeter.lay(charge, site.tariff, Grid(began - SLOT, 1), site.zone, before)
+            for charge in site.tariff.peaks
+        ]
+        return free_levels_kw(rates, site.zone, last_month)
 
 
 def _shifted(kw: Floats, old: Grid, new: Grid) -> Floats:

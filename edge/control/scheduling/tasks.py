@@ -1,14 +1,17 @@
 """Converts jobs to the planner's tasks, whose times are slots on its grid."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Job, State
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.site import Site
-from edge.domain.time import SLOT, Grid, Instant
+from edge.domain.stays import next_steps
+from edge.domain.time import MINUTE, SLOT, Floats, Grid, Instant
 from edge.planning.problem import Shape, Task
 
 # Tolerance on the gap between steps, so that a run that began seconds late does not delay the next by a slot.
@@ -30,15 +33,39 @@ class Tasks:
 
     def _each(self, jobs: Sequence[Job], grid: Grid) -> Iterator[Task]:
         by_id = {job.id: job for job in jobs if job.state in OPEN or job.state is State.FINISHED}
-        followed = {name for job in jobs if job.state in PLANNED for name in job.after}
+        followed = {name for job in jobs if job.state in PLANNED and not job.is_fixed for name in job.after}
+        following = next_steps(jobs)
         for job in by_id.values():
-            if job.state in PLANNED:
+            if job.state in PLANNED and job.is_fixed:
+                yield self._fixed(job, grid)
+            elif job.state in PLANNED:
+                job = self._within_appointment(job, following.get(job.id))
                 yield self._planned(job, [by_id[name] for name in job.after if name in by_id], grid)
             elif job.state in UNDER_WAY:
                 yield self._under_way(job, grid)
             elif job.id in followed:  # A finished job is kept only for the gap to its next step.
                 end = min(grid.floor(job.finished_at or self.now), 0)
                 yield Task(job.id, (f"after {job.id}",), Shape((0.0,)), end - 1, end, started=True)
+
+    def _fixed(self, job: Job, grid: Grid) -> Task:
+        """To the planner, a start that cannot move is one that has been made."""
+        shape, start = (
+            Shape.quickest(job.profile, grid.slot_s),
+            max(grid.floor(job.planned_start or self.now), 0),
+        )
+        return Task(job.id, (job.machine,), shape, start, start + len(shape), started=True)
+
+    def _within_appointment(self, job: Job, step: Job | None) -> Job:
+        """Narrows the job's window to lie between its owner's visits, and keeps it on its machine."""
+        if job.load_at and job.state is State.RESERVED:
+            job = replace(job, earliest=max(job.earliest, job.load_at), choices=())
+        if not (step and step.load_at):
+            return job
+        deadline = step.load_at - step.min_gap_s
+        wet_s = step.max_gap_s or self.site.rules.max_gap_minutes * MINUTE
+        latest = (deadline - job.margin_s - job.profile.duration_s) // SLOT * SLOT
+        earliest = min(step.load_at - wet_s - job.profile.duration_s, latest)
+        return replace(job, earliest=max(job.earliest, earliest), deadline=min(job.deadline, deadline))
 
     def _under_way(self, job: Job, grid: Grid) -> Task:
         shape = _on_grid(self._load_kw(job), grid)
@@ -113,6 +140,16 @@ class Tasks:
         return -(
             (min(leader.finished_at or self.now, self.now) - self.site.slots.start) % self.site.slots.slot_s
         )
+
+
+def planned_kw(tasks: Iterable[Task], slots: int) -> Floats:
+    """What the tasks draw if each starts when it is planned to."""
+    total_kw = np.zeros(slots)
+    for task in tasks:
+        start = task.earliest if task.announced is None else task.announced
+        if 0 <= start < slots:
+            total_kw[start : start + len(task.shape)] += task.shape.kw[: slots - start]
+    return total_kw
 
 
 def _spare_s(job: Job, slot_s: int) -> int:
