@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.domain.calendar import Calendar, is_open
-from edge.domain.job import BOOKING, Job
+from edge.domain.job import BOOKING, Job, State
 from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Floats, Grid, Instant, Ints, day_start
 
@@ -48,7 +48,9 @@ class Demand:
     def of(cls, jobs: Sequence[Job], site: Site, now: Instant) -> "Demand":
         """Bookings are left out, since they are known in advance."""
         runs = [
-            job for job in jobs if job.started_at and job.origin != BOOKING and job.machine in site.machines
+            job
+            for job in jobs
+            if job.state is not State.CANCELLED and job.origin != BOOKING and job.machine in site.machines
         ]
         by_id, groups = {job.id: job for job in runs}, defaultdict[tuple[str, bool], list[Job]](list)
         for job in runs:

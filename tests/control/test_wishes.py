@@ -184,7 +184,7 @@ def test_drying_follows_the_wash_within_the_longest_gap(make, solver, gap, start
     assert (rig.job(dry).state, wall(rig.job(dry).started_at)) == ("finished", "14:00")
 
 
-@pytest.mark.parametrize(("late_s", "start"), [(1, "09:10"), (3 * MINUTE, "09:15")])
+@pytest.mark.parametrize(("late_s", "start"), [(1, "09:10"), (3 * MINUTE, "09:13")])
 def test_the_plan_leaves_time_to_carry_the_wash(make, late_s, start):
     rig = make()
     rig.run_until(rig.now + late_s)

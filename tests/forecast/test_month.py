@@ -38,5 +38,5 @@ def test_a_busier_room_keeps_more_room_for_later_arrivals(runs_a_day, kw, share_
         Tariff(peaks=[{"fee_per_kw": 50, "period": "month"}]),
     )
     rates = Rates.lay(tariff, grid, ZONE, hourly(), Series.of(), Series.of(), ())
-    _, later = month_aware(rates, ZONE, rates.meters, np.array([2.0]), runs_a_day).meters
+    _, later = month_aware(rates, [0.0], np.array([2.0]), runs_a_day).meters
     assert (later.metered_kw.tolist(), later.factor) == ([kw], share_of_fee)
