@@ -54,6 +54,8 @@ class Wiring(
     @property
     def start_label(self) -> str:
         """How the machine is started, for a person to read."""
+        if self.policy.has_own_timer:
+            return f"{self.driver} ({self.timer.summary})"
         return f"{self.driver} of {self.pulse_ms} ms" if self.policy.pulses else self.driver
 
     @property
@@ -132,6 +134,10 @@ class Box:
 
     def running(self, machine: str) -> bool | None:
         """Whether the machine runs, or None if that is not known just now."""
+        return None
+
+    def is_door_open(self, machine: str) -> bool | None:
+        """None if the machine has no door contact, or while that has not settled or cannot be read."""
         return None
 
     def cycles(self, machine: str) -> list[Cycle]:

@@ -73,6 +73,11 @@ class RunningSignal(Protocol):
 
 
 @runtime_checkable
+class DoorContact(Protocol):
+    def is_door_open(self, machine: str) -> bool | None: ...
+
+
+@runtime_checkable
 class PowerMeter(Protocol):
     """Follows the run under way by its power."""
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from firmware_bridge.settings import Settings
 
@@ -72,6 +72,18 @@ class Timer(Settings):
     def delays_s(self) -> tuple[int, ...]:
         steps = range(self.step_minutes, self.most_minutes + 1, self.step_minutes)
         return tuple(60 * minutes for minutes in sorted(self.minutes or steps))
+
+    @property
+    def summary(self) -> str:
+        if self.minutes:
+            return f"{self.kind} {', '.join(map(str, sorted(self.minutes)))} min"
+        return f"{self.kind}, steps of {self.step_minutes} min up to {self.delays_s[-1] // 60} min"
+
+    @model_validator(mode="after")
+    def _has_a_delay(self) -> Self:
+        if not self.delays_s:
+            raise ValueError("most_minutes is below step_minutes, so the timer has no delay to set")
+        return self
 
 
 DRIVERS = {

@@ -16,6 +16,7 @@ from firmware_bridge.box import BoxError, Light, Wiring
 from firmware_bridge.outputs import KeptOutput, Lights, Relay, Timer
 
 BOUNCE_SECONDS = 0.03
+DOOR_SETTLE_S = 2
 RECLAIM_EVERY_S = 60
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,8 @@ class GpioBox:
         self._wake = partial(_guarded, wake)
         self._presses: deque[str] = deque()
         self._running_inputs: dict[str, DigitalInputDevice] = {}
+        self._doors: dict[str, DigitalInputDevice] = {}
+        self._door_moved_s: dict[str, float] = {}
         self._relays: dict[str, Relay] = {}
         self._pause_lines: dict[str, KeptOutput] = {}
         self._lights = Lights()
@@ -62,7 +65,7 @@ class GpioBox:
         self._opened.callback(weakref.finalize(self, self._lights.stop))
         try:
             # Relays come early, so that one that a crash left on is switched off as soon as possible.
-            for keys in (("running_pin", "relay_pin", "pause_pin"), ("button_pin", "led_pin")):
+            for keys in (("running_pin", "relay_pin", "pause_pin"), ("button_pin", "led_pin", "door_pin")):
                 for machine, wiring in wirings.items():
                     for key in filter(wiring.has, keys):
                         self._claim(machine, key)
@@ -88,6 +91,15 @@ class GpioBox:
             return None
         with self._reporting(machine, "read", "running_pin"):
             return bool(self._running_inputs[machine].is_active)
+
+    def is_door_open(self, machine: str) -> bool | None:
+        if machine not in self._doors:
+            return None
+        with self._reporting(machine, "read", "door_pin"):
+            is_high = not self._doors[machine].is_active
+        if self._monotonic() - self._door_moved_s[machine] < DOOR_SETTLE_S:
+            return None
+        return is_high == self.wirings[machine].door_open_high
 
     def can_start(self, machine: str) -> bool:
         return self.wirings[machine].relay_pin is not None
@@ -138,6 +150,7 @@ class GpioBox:
             "pause_pin": self._open_pause_line,
             "button_pin": self._open_button,
             "led_pin": self._open_led,
+            "door_pin": self._open_door_contact,
         }[key]
         try:
             with self._reporting(machine, "claim", key):
@@ -177,6 +190,14 @@ class GpioBox:
         self._on_close(machine, "button_pin", button.close)
         button.when_activated = partial(_note_press, self._presses, machine, self._wake)
 
+    def _open_door_contact(self, machine: str, pin: int) -> None:
+        contact = _input(pin, self._pins(machine), active_high=False)
+        self._on_close(machine, "door_pin", contact.close)
+        note_move = partial(_note_move, self._door_moved_s, machine, self._monotonic)
+        contact.when_activated = contact.when_deactivated = note_move
+        note_move()
+        self._doors[machine] = contact
+
     def _open_led(self, machine: str, pin: int) -> None:
         led = OutputDevice(pin, pin_factory=self._pins(machine))
         self._lights.add(machine, led)
@@ -204,6 +225,10 @@ def _input(pin: int, pins: Factory, *, active_high: bool) -> DigitalInputDevice:
 def _note_press(presses: deque[str], machine: str, wake: Callable[[], None]) -> None:
     presses.append(machine)
     wake()
+
+
+def _note_move(moved_s: dict[str, float], machine: str, monotonic: Callable[[], float]) -> None:
+    moved_s[machine] = monotonic()
 
 
 def _guarded(wake: Callable[[], None]) -> None:

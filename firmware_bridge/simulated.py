@@ -60,6 +60,7 @@ class _Machine(BaseModel):
     paused_at: int | None = None
     jammed: bool = False
     button_stuck: bool = False
+    door_open: bool = False
     next_overrun_seconds: int = 0
 
 
@@ -99,7 +100,9 @@ class SimulatedRoom:
         """Wire a new box to the machines. An earlier one, closed or not, moves nothing from now on."""
         with self._lock:
             pins = {machine: self._rewire(machine) for machine in self._wirings}
-            self._box = GpioBox(self._wirings, pins.__getitem__, wake=wake, resume=resume, timer=timer)
+            self._box = GpioBox(
+                self._wirings, pins.__getitem__, wake=wake, resume=resume, timer=timer, monotonic=self._now
+            )
             return MixedBox(self._wirings, [self._box])
 
     def press(self, machine: str) -> None:
@@ -115,6 +118,12 @@ class SimulatedRoom:
         with self._lock:
             self._machines[machine].button_stuck = stuck
             self._drive_button(machine)
+
+    def open_door(self, machine: str, is_open: bool = True) -> None:
+        with self._lock:
+            self._machines[machine].door_open = is_open
+            self._publish(machine)
+            self._drive_door(machine)
 
     def cut_power(self) -> None:
         """Every relay drops, and every run is over."""
@@ -176,6 +185,7 @@ class SimulatedRoom:
         pins = MockFactory(pin_class=_Wire)
         wires = self._wires[machine] = {key: pins.pin(number) for key, number in wiring.pins.items()}
         self._drive_button(machine)
+        self._drive_door(machine)
         self._drive(machine, "relay_pin", self._machines[machine].relay_on == wiring.relay_active_high)
         self._drive_running(machine)
         if relay := wires.get("relay_pin"):
@@ -228,6 +238,11 @@ class SimulatedRoom:
 
     def _drive_button(self, machine: str) -> None:
         self._drive(machine, "button_pin", not self._machines[machine].button_stuck)
+
+    def _drive_door(self, machine: str) -> None:
+        self._drive(
+            machine, "door_pin", self._machines[machine].door_open == self._wirings[machine].door_open_high
+        )
 
     def _drive_running(self, machine: str) -> None:
         active_high = self._wirings[machine].running_active_high

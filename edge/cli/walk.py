@@ -74,6 +74,8 @@ class _MachineWalk:
             yield "pause relay", self._pause
         if self._signal_keys:
             yield "running input", self._running_input
+        if wiring.door_pin is not None:
+            yield "door contact", self._door
 
     def _led(self) -> Outcome:
         with self._opened(led_pin=self._wiring.led_pin) as box:
@@ -119,6 +121,19 @@ class _MachineWalk:
             if not click.confirm(f"Can you make it change within {PERSON_S:g} s, as from the panel?"):
                 return "skipped"
             return _verdict(wait_for(lambda: box.running(self._name) == (not before), PERSON_S))
+
+    def _door(self) -> Outcome:
+        with self._opened(door_pin=self._wiring.door_pin, door_open_high=self._wiring.door_open_high) as box:
+
+            def reads(is_open: bool) -> bool:
+                click.echo(
+                    f"{'Open' if is_open else 'Shut'} the door within {PERSON_S:g} s, and leave it so."
+                )
+                return wait_for(lambda: box.is_door_open(self._name) is is_open, PERSON_S)
+
+            if not (reads(False) and reads(True)):
+                return "failed"
+            return _verdict(click.confirm("It reads open. Is the door open?", default=None))
 
     def _may_close(self, how_long: str) -> bool:
         if self._runs():

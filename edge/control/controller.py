@@ -14,6 +14,7 @@ from edge.control.clock import ClockMonitor
 from edge.control.command_queue import CommandQueue, Reply
 from edge.control.commands import Cancel, Command, Confirm, Empty, Load, Start
 from edge.control.dependencies import Dependencies
+from edge.control.inputs.doors import Doors
 from edge.control.inputs.feed_cache import FeedCache
 from edge.control.inputs.forecasts import Forecaster
 from edge.control.inputs.load_history import LoadHistory
@@ -79,6 +80,7 @@ class Controller:
         recover(room, site, wirings, room.checkpoint, clock, now)
         self._box = dependencies.open_box(wake=wake, resume=held_lines(room.states, wirings))
         self._machines = Machines(self._programs, room, self._box, clock, self.barrier, now)
+        self._doors = Doors(room, self._box, self.barrier)
         self._queue = Queue(room)
         self._handlers = CommandHandlers(
             room, self._machines, self.scheduler, self._interruptible, self._building, self._queue
@@ -140,6 +142,7 @@ class Controller:
         if now // SLOT != self._slot:
             self._slot, self._slot_is_new = now // SLOT, True
             self._begin_slot(now)
+        self._doors.read(now)
         if self.site.ripple_kw is not None:
             with self.barrier("the ripple contact"):
                 follow_contact(self._room, self._machines.contact(CONTACT), self.site.ripple_kw, now)

@@ -1,4 +1,4 @@
-"""Relays, buttons, LEDs and running signals on a Raspberry Pi's header."""
+"""Relays, buttons, LEDs, running signals and door contacts on a Raspberry Pi's header."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -30,6 +30,8 @@ class PinConnection(Connection):
         running_active_high: bool = False
         led_pin: Pin | None = None
         pause_pin: Pin | None = None
+        door_pin: Pin | None = None
+        door_open_high: bool = True
 
         @property
         def pins(self) -> dict[str, int]:
@@ -68,6 +70,7 @@ class PinConnection(Connection):
             "pause": polarity,
             "button": "to ground",
             "running": f"{'high' if wiring.running_active_high else 'low'} while it runs",
+            "door": f"to ground while {'shut' if wiring.door_open_high else 'open'}",
             "led": "by a resistor to ground",
         }
         for key, pin in wiring.pins.items():

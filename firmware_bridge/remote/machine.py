@@ -4,7 +4,7 @@ import logging
 import math
 from collections import deque
 
-from firmware_bridge.box import Box, Delivery, RunLength
+from firmware_bridge.box import Box, BoxError, Delivery, RunLength
 from firmware_bridge.machine_state import Change, Command, MachineState, Phase, Reading
 from firmware_bridge.remote.messages import Order, Receipt, Report, Start, digest, new_id
 from firmware_bridge.standalone import Standalone
@@ -55,6 +55,7 @@ class RemoteMachine:
             wiring=self._digest,
             reachable=self._wires.reachable(self._machine),
             running=self._standalone.readings[self._machine].running,
+            door_open=self._is_door_open(),
             holding=self._last_start_id if self._state.line else None,
             ack=self._ack,
             press=self._press,
@@ -69,6 +70,12 @@ class RemoteMachine:
     def _has_untold_start(self) -> bool:
         """Whether the button has started the machine, and the controller has yet to take that in."""
         return self._press_new_until_s == math.inf
+
+    def _is_door_open(self) -> bool | None:
+        try:
+            return self._wires.is_door_open(self._machine)
+        except BoxError:  # A door contact that cannot be read must not stop the buttons.
+            return None
 
     def _decide(self, command: Command | None = None, *, pressed: bool = False) -> set[Change]:
         return self._standalone.decide(

@@ -77,6 +77,7 @@ class Report(_Message):
     wiring: Id
     reachable: bool = True
     running: bool | None = None
+    door_open: bool | None = None
     holding: Id | None = None
     ack: Receipt | None = None
     press: Receipt | None = None

@@ -120,6 +120,10 @@ class RemoteBox(Box):
         report = self._trusted(machine)
         return report.running if report else None
 
+    def is_door_open(self, machine: str) -> bool | None:
+        report = self._trusted(machine)
+        return report.door_open if report else None
+
     def expect(self, machine: str, length: RunLength) -> None:
         self._machines[machine].length = length
 

@@ -412,11 +412,25 @@ def test_a_retained_status_tells_nothing():
     assert (pair.box.running("w"), pair.box.presses()) == (None, [])
 
 
+def test_a_door_is_reported_while_the_link_is_up():
+    pair = Pair(door_pin=4)
+    assert pair.box.is_door_open("w") is False
+    pair.room.open_door("w")
+    pair.run(3)
+    assert pair.box.is_door_open("w") is True
+    pair.cut()
+    assert pair.box.is_door_open("w") is None
+
+
+def test_a_wiring_with_no_door_keeps_its_digest():
+    assert messages.digest(Wiring(driver="pulse", box="cellar", relay_pin=17, led_pin=13)) == "4b6ce8ce"
+
+
 def test_the_longest_messages_fit_and_more_machines_are_refused():
     names, some_id = [f"{n:040}" for n in range(messages.MOST_MACHINES)], messages.new_id()
     receipt = {"id": some_id, "delivery": "refused"}
     report = {"wiring": "0" * 8, "reachable": False, "running": False, "holding": some_id}
-    report |= {"ack": receipt, "press": receipt, "press_is_new": True}
+    report |= {"ack": receipt, "press": receipt, "press_is_new": True, "door_open": False}
     order = {"start": {"id": some_id, "expires_s": 999999999.999}, "release": some_id, "press_taken": some_id}
     order |= {"paused": True, "light": "attention"}
     faults = ['"' * messages.MOST_FAULT_BYTES] * messages.MOST_FAULTS
