@@ -32,6 +32,9 @@ def check(config: Path) -> None:
         driver = wiring.driver + (f" on {wiring.box}" if wiring.box else "")
         table.row(name, machine.kind, driver, seen_by, ", ".join(machine.programs))
     console.print("", table, "")
+    for name, wiring in site.wirings.items():
+        if wiring.policy.has_own_timer:
+            click.echo(f"{name} is started by its own {wiring.start_label}.")
     for warning in (*risks(site), *_warnings_from_database(site)):
         click.echo(printable(f"Warning: {warning}"))
     click.echo(f"{config} is valid.")

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from edge.config import Config
 from edge.domain.presets import PRESETS
 from edge.files import problems
+from firmware_bridge.drivers import DRIVERS
 
 T = TypeVar("T")
 Table = dict[str, Any]
@@ -34,6 +35,7 @@ _DRIVERS = """How is a washer started? Its manual tells; docs/wiring.md has more
   pulse          a relay closes once, on a coin or start input
   hold-to-start  a relay is closed until the machine has started
   hold-to-end    a relay is closed for the whole run
+  timer          no relay: the screen says what delay to set on the machine's own timer
   advise         no relay: the screen says when to press start"""
 _NOTES = {
     "site": "docs/configuration.md lists every key. After a change: `laundry check`, then restart.",
@@ -149,7 +151,7 @@ def _machines(draft: _Draft) -> None:
     click.echo(_DRIVERS)
 
     def fitting(answer: str) -> str:
-        driver = _one_of(answer, ["pulse", "hold-to-start", "hold-to-end", "advise"])
+        driver = _one_of(answer, ["pulse", "hold-to-start", "hold-to-end", "timer", "advise"])
         _room(washers, dryers, driver, [])
         return driver
 
@@ -159,11 +161,37 @@ def _machines(draft: _Draft) -> None:
         wires = [_one_of(word, [*_WIRES, "none"]) for word in answer.replace(",", " ").split()]
         return _room(washers, dryers, driver, [wire for wire in _WIRES if wire in wires])
 
-    spare_pins = len(_OUTPUT_PINS + _INPUT_PINS) - (0 if driver == "advise" else washers)
+    spare_pins = len(_OUTPUT_PINS + _INPUT_PINS) - (washers if DRIVERS[driver].has_relay else 0)
     default = " ".join(_WIRES[: spare_pins // (washers + dryers)]) or "none"
     if left_out := _WIRES[spare_pins // (washers + dryers) :]:
         click.echo(f"One header has too few pins to add {', '.join(left_out)} too; docs/boxes.md has a way.")
     draft.ask("Further wires at each machine (button, running, led, or none)", default, "machines", room)
+    if DRIVERS[driver].has_own_timer:
+        _timer(draft)
+
+
+def _timer(draft: _Draft) -> None:
+    def ask(question: str, default: str, keys: Callable[[str], Table]) -> None:
+        def washers(answer: str) -> Table:
+            return {
+                name: machine | {"wiring": wiring | {"timer": wiring.get("timer", {}) | keys(answer)}}
+                for name, machine in draft.tables["machines"].items()
+                if DRIVERS[(wiring := machine["wiring"])["driver"]].has_own_timer
+            }
+
+        draft.ask(question, default, "machines", washers)
+
+    def steps(answer: str) -> Table:
+        if not re.fullmatch(r"[0-9]{1,4}([, ]+[0-9]{1,4})*", answer):
+            raise ValueError("give whole minutes, like 60 or 180 360 540")
+        minutes = [int(word) for word in re.findall(r"[0-9]+", answer)]
+        return {"minutes": minutes} if minutes[1:] else {"step_minutes": minutes[0]}
+
+    question = "Does the timer count down to the start or to the end (start-in, finish-in)"
+    ask(question, "start-in", lambda kind: {"kind": kind.lower()})
+    ask("Its step in minutes, or each delay that it takes, like 180 360 540", "60", steps)
+    if "step_minutes" in draft.tables["machines"]["washer-1"]["wiring"]["timer"]:
+        ask("Its longest delay in hours", "20", lambda hours: {"most_minutes": round(60 * _number(hours))})
 
 
 def _plugs(draft: _Draft) -> None:
@@ -224,7 +252,7 @@ def _room(washers: int, dryers: int, driver: str, wires: list[str]) -> Table:
         for number in range(1, count + 1)
     }
     wirings = [machine["wiring"] for machine in machines.values()]
-    relays = [wiring for wiring in wirings if wiring["driver"] != "advise"]
+    relays = [wiring for wiring in wirings if DRIVERS[wiring["driver"]].has_relay]
     free = [*_OUTPUT_PINS[len(relays) :]]
     if len(relays) > len(_OUTPUT_PINS) or len(wires) * len(wirings) > len(free) + len(_INPUT_PINS):
         raise ValueError("the Pi has too few pins for that. Choose less now, and add boards or boxes later")

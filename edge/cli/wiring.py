@@ -29,6 +29,8 @@ def wiring(config: Path, name: str | None, test: bool) -> None:
     table = Table("Machine", "Wire", "On", "Where", "Note")
     for machine, wires in (here if name else site.wirings).items():
         rows: list[tuple[str, ...]] = [row for one in wires.connections for row in one.describe(wires)]
+        if wires.policy.has_own_timer:
+            rows.insert(0, ("timer", "machine", "its own panel", wires.timer.summary))
         for row in rows or [("none", "", "", "")]:
             table.row(machine, *row)
     console.print(table)

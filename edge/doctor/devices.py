@@ -49,6 +49,13 @@ def machines(
             yield Finding("pins", "failed" if fix else "ok", detail, fix)
 
 
+def timers(wirings: Wirings) -> Iterator[Finding]:
+    for name, wiring in wirings.items():
+        if wiring.policy.has_own_timer:
+            seen = "Its runs are sensed" if wiring.is_sensed else "Nothing tells whether it has started"
+            yield Finding("pins", "ok", f"{name} is started by its own {wiring.start_label}. {seen}.")
+
+
 def meter(settings: MeterSettings, mqtt: Broker | None) -> Iterator[Finding]:
     link = connect(mqtt) if mqtt and settings.needs_broker else None
     readings: list[tuple[float, float]] = []

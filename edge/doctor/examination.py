@@ -65,6 +65,7 @@ def _checks_that_disturb_nothing(config: Config, clock: Clock) -> Iterator[Check
     yield "clock", partial(computer.time_of_day, site, clock)
     yield "solver", partial(computer.solver, config.planner.cbc_path)
     yield "pins", lambda: [Finding("pins", "warning", risk, fix) for risk in risks(config)]
+    yield "pins", partial(devices.timers, config.wirings)
     yield "database", partial(computer.database, site.state_dir)
     yield "backup", partial(computer.backup, site.state_dir, clock)
     yield "disk", partial(computer.disk, site.state_dir)

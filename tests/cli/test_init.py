@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from edge.config import read_config
+from edge.doctor.devices import timers
 from edge.doctor.risks import risks
 
 DEFAULTS = [""] * 30
@@ -31,6 +32,22 @@ def test_a_room_of_any_size_gets_safe_pins(shop, washers, dryers):
     config, output = written(shop, [*UNTIL_MACHINES, washers, dryers])
     assert len(config.machines) == washers + dryers and not list(risks(config)) and "Try again" not in output
     assert config.wirings["washer-1"].relay_pin == 17
+
+
+@pytest.mark.parametrize(
+    ("answers", "summary"),
+    [
+        (["soon", "finish-in", "30", "0.25", "12"], "finish-in, steps of 30 min up to 720 min"),
+        (["", "0", "3h", "180, 360 540"], "start-in 180, 360, 540 min"),
+    ],
+)
+def test_a_timer_is_asked_for_and_then_described(shop, answers, summary):
+    config, output = written(shop, [*UNTIL_MACHINES, 2, 1, "timer", "none", *answers])
+    assert output.count("Try again") == 2
+    assert config.wirings["washer-2"].timer.summary == summary and not config.wirings["washer-2"].pins
+    assert config.wirings["dryer-1"].driver == "advise"
+    assert summary in shop.run("check").output and summary.split()[0] in shop.run("wiring").output
+    assert [summary in finding.detail for finding in timers(config.wirings)] == [True, True]
 
 
 def test_each_bad_answer_is_asked_again(shop):
