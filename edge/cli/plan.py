@@ -55,6 +55,8 @@ def plan(
     if co2_weight is not None and objective not in (None, "weighted"):
         raise click.UsageError(f"--co2-weight is for the weighted objective, not for {objective}.")
     case = read_scenario(scenario)
+    if case.visits:
+        raise BadInput(f"{scenario}: has visits, which are not known in advance; use `laundry replay`")
     chosen = {"objective": objective or case.objective, "co2_weight": case.co2_weight}
     if co2_weight is not None:
         chosen = {"objective": "weighted", "co2_weight": co2_weight}

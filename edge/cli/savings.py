@@ -6,7 +6,10 @@ from edge.reports.html.figures import evenness, short_span_remark
 from edge.reports.html.flows import is_building
 
 
-def print_savings(problem: Problem, unplanned: Plan, controlled: Plan, currency: str) -> None:
+def print_savings(
+    problem: Problem, unplanned: Plan, controlled: Plan, currency: str, counts: str = ""
+) -> None:
+    """`counts` is a sentence in place of that on the number of jobs."""
     table = Table("", "Without control", "With control", "Saved")
     rows = [(f"Cost, {currency}", "cost")]
     parts = [("  for the peak", "peak_cost")] if problem.rates.meters else []
@@ -28,6 +31,7 @@ def print_savings(problem: Problem, unplanned: Plan, controlled: Plan, currency:
         share = f" ({(old - new) / old:.1%})" if old > 0 else ""
         table.row(label, f"{old:.2f}", f"{new:.2f}", f"{old - new:.2f}{share}")
     console.print(table)
-    console.print(f"{len(problem.tasks)} jobs, {len(controlled.late)} late. The fixed fee is not included.")
+    counts = counts or f"{len(problem.tasks)} jobs, {len(controlled.late)} late."
+    console.print(f"{counts} The fixed fee is not included.")
     if remark := short_span_remark(problem):
         console.print(remark)

@@ -68,24 +68,30 @@ def scenario_from(
     if end > day_start(start, site.zone, MOST_DAYS):
         raise BadInput(f"{bookings}: spans more than the limit of {MOST_DAYS} days; replay a month at a time")
     grid, times = Grid(start, (end - start) // SLOT), ("earliest", "deadline", "known_at")
-    data = {
+    data = site_keys(site, grid, co2, zone, hints) | {
+        "prices": signal(PriceFileFeed(prices, site.currency, zone, hints), prices, grid, site.zone),
+        "jobs": [job | {key: iso(job[key], site.zone) for key in times} for job in jobs],
+    }
+    return validated(Scenario, data, bookings)
+
+
+def site_keys(site: Site, grid: Grid, co2: Path | None, zone: ZoneInfo, hints: Hints) -> dict[str, Any]:
+    """A scenario of that site over the grid's span, but for its prices and what is washed."""
+    return {
         "timezone": site.zone,
         "currency": site.currency,
-        "start": iso(start, site.zone),
-        "end": iso(end, site.zone),
+        "start": iso(grid.start, site.zone),
+        "end": iso(grid.end, site.zone),
         "objective": site.preferences.objective,
         "co2_weight": site.preferences.co2_weight,
         "tariff": site.tariff,
-        "prices": signal(PriceFileFeed(prices, site.currency, zone, hints), prices, grid, site.zone),
         "co2": co2 and _co2(co2, zone, hints, grid, site),
         "fuse_kw": site.fuse_kw,
         "limits": [limit.model_copy(update={"kind": limit.kind or "request"}) for limit in site.limits],
         "incentives": site.incentives,
         "opening_hours": site.rules.opening_hours,
         "programs": site.programs,
-        "jobs": [job | {key: iso(job[key], site.zone) for key in times} for job in jobs],
     }
-    return validated(Scenario, data, bookings)
 
 
 def _co2(path: Path, zone: ZoneInfo, hints: Hints, grid: Grid, site: Site) -> object:

@@ -34,6 +34,7 @@ class RoomOutcome:
 
     scenario: Scenario
     diaries: Mapping[str, Diary]
+    carry_s: int = CARRY_S
 
     @property
     def placements(self) -> Placements:
@@ -57,14 +58,18 @@ class RoomOutcome:
 
     @property
     def queue_s(self) -> list[int]:
-        """For each visit, the wait for a washer, and for a dryer unless the resident chose to wait."""
+        """For each visit, the wait for a washer, and for a dryer unless one of its starts was put off."""
         waits_s = []
         for visit in self.scenario.visits:
             diary = self.diaries[visit.id]
+            was_held = diary.waited and (diary.wash_start, diary.dry_start) != (diary.loaded, diary.moved)
             wait_s = (diary.loaded or 0) - _arrival(self.scenario, visit.arrives)
-            if visit.dry and not diary.waited:
+            if visit.dry and not was_held:
                 wait_s += (
-                    (diary.moved or 0) - (diary.loaded or 0) - _run_s(self.scenario, visit.wash) - CARRY_S
+                    (diary.moved or 0)
+                    - (diary.loaded or 0)
+                    - _run_s(self.scenario, visit.wash)
+                    - self.carry_s
                 )
             waits_s.append(wait_s)
         return waits_s
@@ -78,16 +83,21 @@ class RoomOutcome:
             delay_s = (diary.wash_start or 0) - (diary.loaded or 0)
             if visit.dry:
                 delay_s = (
-                    (diary.dry_start or 0) - (diary.loaded or 0) - _run_s(self.scenario, visit.wash) - CARRY_S
+                    (diary.dry_start or 0)
+                    - (diary.loaded or 0)
+                    - _run_s(self.scenario, visit.wash)
+                    - self.carry_s
                 )
             if diary.waited and delay_s > visit.patience_minutes * MINUTE:
                 late.append(visit.id)
         return late
 
 
-def replay_room(scenario: Scenario, tick: Callable[[float], None] = lambda share: None) -> RoomOutcome:
-    """`tick` hears of progress."""
-    site, clock, diaries = _site(scenario), ManualClock(scenario.start), dict[str, Diary]()
+def replay_room(
+    scenario: Scenario, tick: Callable[[float], None] = lambda share: None, rules: Rules | None = None
+) -> RoomOutcome:
+    """`tick` hears of progress. `rules` are a site's house rules, in place of the default ones."""
+    site, clock, diaries = _site(scenario, rules), ManualClock(scenario.start), dict[str, Diary]()
     coming = deque(sorted(scenario.visits, key=lambda visit: visit.arrives))
     with closing(Store(None)) as store:
         store.commit(Changes(load_kw=metered_kw(scenario)))
@@ -108,10 +118,10 @@ def replay_room(scenario: Scenario, tick: Callable[[float], None] = lambda share
             tick(min((clock.now() - scenario.start) / (scenario.end - scenario.start), 1.0))
             is_idle = coming and not residents.count
             clock.advance(min(_arrival(scenario, coming[0].arrives) - clock.now(), HOUR) if is_idle else SLOT)
-    return RoomOutcome(scenario, diaries)
+    return RoomOutcome(scenario, diaries, _carry_s(rules))
 
 
-def first_come_first_served(scenario: Scenario) -> RoomOutcome:
+def first_come_first_served(scenario: Scenario, rules: Rules | None = None) -> RoomOutcome:
     """The same visits with no controller: everybody presses start as soon as they have a machine."""
     assert scenario.room
     washers, dryers, diaries = [0] * scenario.room.washers, [0] * scenario.room.dryers, {}
@@ -120,11 +130,11 @@ def first_come_first_served(scenario: Scenario) -> RoomOutcome:
         moved = loaded + _run_s(scenario, visit.wash)
         diary = diaries[visit.id] = Diary(loaded, loaded, moved)
         if visit.dry:
-            diary.moved = diary.dry_start = moved = max(moved + CARRY_S, heapq.heappop(dryers))
+            diary.moved = diary.dry_start = moved = max(moved + _carry_s(rules), heapq.heappop(dryers))
             diary.collected = moved + _run_s(scenario, visit.dry)
             heapq.heappush(dryers, diary.collected)
         heapq.heappush(washers, moved)
-    return RoomOutcome(scenario, diaries)
+    return RoomOutcome(scenario, diaries, _carry_s(rules))
 
 
 def _settle(residents: Residents, controller: Controller) -> None:
@@ -132,7 +142,12 @@ def _settle(residents: Residents, controller: Controller) -> None:
         controller.tick()
 
 
-def _site(scenario: Scenario) -> Site:
+def _carry_s(rules: Rules | None) -> int:
+    """In whole slots, since the replay's clock moves in those."""
+    return -(-rules.carry_minutes * MINUTE // SLOT) * SLOT if rules else CARRY_S
+
+
+def _site(scenario: Scenario, rules: Rules | None) -> Site:
     assert scenario.room
     used: dict[Kind, tuple[int, set[str]]] = {
         "washer": (scenario.room.washers, {visit.wash for visit in scenario.visits}),
@@ -156,7 +171,9 @@ def _site(scenario: Scenario) -> Site:
         machines,
         programs,
         scenario.tariff,
-        Rules(opening_hours=scenario.opening_hours, carry_minutes=CARRY_S // MINUTE),
+        (rules or Rules(opening_hours=scenario.opening_hours)).model_copy(
+            update={"carry_minutes": _carry_s(rules) // MINUTE}
+        ),
         Preferences(objective=scenario.objective, co2_weight=scenario.co2_weight),
         scenario.fuse_kw,
         scenario.kinded_limits(),

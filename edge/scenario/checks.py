@@ -5,7 +5,7 @@ import graphlib
 import numpy as np
 
 from edge.domain.program import LONGEST_MINUTES
-from edge.domain.time import DAY, MINUTE, iso
+from edge.domain.time import DAY, MINUTE, SLOT, iso
 from edge.planning.assets.ev import ScenarioEv
 from edge.planning.assets.pv import PV
 from edge.planning.assets.registry import KINDS, kind_of
@@ -21,6 +21,11 @@ def check(scenario: UncheckedScenario) -> None:
     scenario.tariff.check_currency(scenario.currency)
     _check_span(scenario)
     _check_series(scenario)
+    if scenario.room or scenario.visits:
+        _check_room(scenario)
+        _check_visits(scenario)
+    elif "jobs" not in scenario.model_fields_set:
+        raise ValueError("jobs: is missing; give jobs, or else a room and its visits")
     _check_jobs(scenario)
     _check_size(scenario)
     _check_order(scenario)
@@ -51,6 +56,40 @@ def _check_series(scenario: UncheckedScenario) -> None:
         raise ValueError("metered: must end by the scenario's start")
     if len(metered) and metered.starts[0] < scenario.start - 400 * DAY:
         raise ValueError("metered: begins more than 400 days before the scenario's start")
+
+
+def _check_room(scenario: UncheckedScenario) -> None:
+    if not scenario.room:
+        raise ValueError('room: is missing; visits need one, like {"washers": 2, "dryers": 1}')
+    if not scenario.visits:
+        raise ValueError("visits: there are none; a room needs at least one")
+    if scenario.jobs:
+        raise ValueError("jobs: cannot stand beside visits; give one or the other")
+    if scenario.is_building:
+        raise ValueError("visits: cannot stand beside a building's assets, such as batteries; remove those")
+    if scenario.grid.slot_s != SLOT:
+        raise ValueError("slot_minutes: must be 5 in a scenario with visits")
+    if scenario.start % SLOT:
+        raise ValueError("start: must be on a whole 5 minutes of the clock in a scenario with visits")
+
+
+def _check_visits(scenario: UncheckedScenario) -> None:
+    seen = set[str]()
+    for index, visit in enumerate(scenario.visits):
+        faults = [
+            f"{key}: {name!r} is not among the programs"
+            for key, name in (("wash", visit.wash), ("dry", visit.dry))
+            if name and name not in scenario.programs
+        ]
+        if visit.dry and scenario.room and not scenario.room.dryers:
+            faults.append("dry: the room has no dryer")
+        if visit.id in seen:
+            faults.append(f"id: {visit.id!r} is used twice")
+        if not scenario.start <= visit.arrives < scenario.end:
+            faults.append(f"arrives: {iso(visit.arrives, scenario.timezone)} is not between start and end")
+        if faults:
+            raise ValueError(f"visits[{index}].{faults[0]}")
+        seen.add(visit.id)
 
 
 def _check_jobs(scenario: UncheckedScenario) -> None:

@@ -66,7 +66,7 @@ class _JobsAndAssets(Span):
     incentives: tuple[Incentive, ...] = Field(default=(), max_length=2000)
     opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
     programs: dict[Name, Program] = Field(default={}, max_length=MOST_JOBS)
-    jobs: tuple[ScenarioJob, ...] = Field(max_length=MOST_JOBS)
+    jobs: tuple[ScenarioJob, ...] = Field(default=(), max_length=MOST_JOBS)
     room: Room | None = None
     visits: tuple[Visit, ...] = Field(default=(), max_length=MOST_VISITS)
 

@@ -55,6 +55,7 @@ class Report:
     controlled: Plan
     foresight: Plan | None = None
     remarks: Sequence[str] = ()
+    shows_front: bool = True  # False where the runs cannot be planned anew from `problem`.
 
     def write(self, path: Path) -> None:
         write_text(path, self.html(), PAGE)
@@ -68,7 +69,7 @@ class Report:
         days = figures.tasks_by_day(problem)
         delays_s = [self.controlled.start(task.id) - self.unplanned.start(task.id) for task in problem.tasks]
         waits_hours = np.maximum(delays_s or [0], 0) / HOUR
-        front = self._front(busiest)
+        front = self._front(busiest) if self.shows_front else None
         return _PAGES.get_template("report.html").render(
             report=self,
             draw=draw,
