@@ -35,7 +35,7 @@ def present_state(port: int) -> Json:
 def job_row(machine: str, job: Json, state: Json) -> list[str]:
     start, end = job["started_at"] or job["planned_start"], job["finished_at"] or job["expected_end"]
     times = (_when(time, state) for time in (start, end, job["deadline"]))
-    return [machine, job["state"], job["id"], job["program"], *times, _note(job)]
+    return [machine, job["state"], job["id"], job["program"], *times, _note(job, state)]
 
 
 def _show(state: Json) -> None:
@@ -85,10 +85,13 @@ def _jobs_of(machine: Json, jobs: list[Json]) -> list[Json]:
     return in_drum + [job for job in jobs if job["machine"] == machine["id"] and job["state"] == "reserved"]
 
 
-def _note(job: Json) -> str:
+def _note(job: Json, state: Json) -> str:
     notes = [
         job["reason"],
         job["state"] == "reserved" and job["after"] and f"after {', '.join(job['after'])}",
+        job["state"] == "reserved" and job["load_at"] and f"load at {_when(job['load_at'], state)}",
+        job["state"] == "waiting" and job["timer"] and "own timer",
+        job["press_start_at"] and "started by hand",
         job["state"] == "running" and not job["confirmed"] and "unconfirmed",
         job["estimated"] and "estimated",
     ]

@@ -6,18 +6,28 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from edge.control.commands import Wish
+from edge.control.commands import Name, Wish
+from edge.control.jobs.offers import offers
+from edge.control.neighbours import lines, made_late, place
 from edge.control.scheduling.situation import Situation
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import BadInput
-from edge.domain.job import PLANNED, Job
+from edge.domain.fields import Model
+from edge.domain.job import PLANNED, Job, State
 from edge.domain.orders import order_id
+from edge.domain.queue import Ticket
+from edge.domain.site import Site
 from edge.domain.tariff import Incentive, Limit
-from edge.domain.time import SLOT, Grid, iso
+from edge.domain.time import MINUTE, SLOT, Grid, iso, parse_instant
 from edge.files import ModelT, problems
 
 WISH_KEYS = "machine, program and deadline"
+OFFERS_KEYS = "machine and program"
 ORDER_KEYS = "start, end, and kw or per_kwh"
+
+
+class Joining(Model):
+    kind: Name
 
 
 def read_json(data: bytes, keys: str) -> Any:
@@ -36,10 +46,35 @@ def checked(model: type[ModelT], body: Any) -> ModelT:
 
 
 def read_wish(body: Any) -> Wish:
+    if isinstance(body, dict) and "start_now" in body:
+        if body["start_now"] is not True:
+            raise BadInput("Correct the request: start_now: must be true, or left out")
+        return read_untimed_wish({key: value for key, value in body.items() if key != "start_now"})
     wish = checked(Wish, body)
     if wish.deadline is None:
         raise BadInput("Correct the request: deadline: must be a time like 2026-01-15T18:00:00+01:00")
     return wish
+
+
+def read_untimed_wish(body: Any) -> Wish:
+    """What to run, with no word on when: for a start at once, or to ask for offers."""
+    if isinstance(body, dict):
+        if timed := [key for key in ("deadline", "earliest", "appointment") if key in body]:
+            raise BadInput(f"Correct the request: {timed[0]}: leave it out, since no time is asked for here")
+        body = body | {"deadline": None}
+    return checked(Wish, body)
+
+
+def wish_json(wish: Wish, site: Site) -> dict[str, Any]:
+    """The body that `read_wish` reads as that wish."""
+    body = wish.model_dump(exclude_defaults=True, exclude_none=True)
+    for part in (body, *body.get("then", ())):
+        part |= {
+            key: iso(parse_instant(part[key]), site.zone)
+            for key in ("deadline", "earliest", "at")
+            if key in part
+        }
+    return body if wish.deadline else body | {"start_now": True}
 
 
 def read_limit_or_incentive(body: Any) -> Limit | Incentive:
@@ -70,6 +105,7 @@ def job_json(job: Job, snapshot: Snapshot) -> dict[str, Any]:
         "started_at": job.started_at,
         "expected_end": job.expected_end,
         "finished_at": job.finished_at,
+        "emptied_at": job.emptied_at,
     }
     return {
         "id": job.id,
@@ -83,6 +119,66 @@ def job_json(job: Job, snapshot: Snapshot) -> dict[str, Any]:
         "confirmed": job.confirmed,
         "estimated": job.state in PLANNED and snapshot.priced_by_estimate(job),
         "origin": job.origin,
+        **_by_hand_json(job, snapshot.site),
+    }
+
+
+def outcome_json(job: Job, before: Snapshot, after: Snapshot) -> dict[str, Any]:
+    """The job that a command gave, with any neighbours' jobs that are late because of it."""
+    late = [one.id for one in made_late(job, before, after)]
+    return job_json(job, after) | ({"made_late": late} if late else {})
+
+
+def _by_hand_json(job: Job, site: Site) -> dict[str, Any]:
+    """What a person must do for that step, and when."""
+    timer, press_at = None, None
+    if job.timer_s and (own := site.timers.get(job.machine)):
+        timer = {"kind": "finish-in" if own.counts_to_end else "start-in", "minutes": job.timer_s // MINUTE}
+    elif job.machine in site.attended and job.state in PLANNED:
+        press_at = (job.load_at if job.state is State.RESERVED else None) or job.planned_start
+    return {
+        "load_at": job.load_at and iso(job.load_at, site.zone),
+        "press_start_at": press_at and iso(press_at, site.zone),
+        "timer": timer,
+    }
+
+
+def offers_json(snapshot: Snapshot, wish: Wish) -> dict[str, Any]:
+    site = snapshot.site
+    listed = [
+        {
+            "request": wish_json(offer.wish, site),
+            "ready": iso(offer.ready, site.zone),
+            "steps": [{"machine": job.machine, **_by_hand_json(job, site)} for job in offer.steps],
+            "cost": round(offer.cost, 4),
+            "saving": round(offer.saving, 4),
+            "estimated": bool(offer.estimated),
+            "why": offer.why,
+            "recommended": offer.is_recommended,
+        }
+        for offer in offers(snapshot, wish)
+    ]
+    return {"offers": listed}
+
+
+def ticket_json(ticket: Ticket, snapshot: Snapshot) -> dict[str, Any]:
+    ticket = next((one for one in snapshot.queue if one.number == ticket.number), ticket)  # It may be called.
+    return {
+        "number": ticket.number,
+        "kind": ticket.kind,
+        "place": place(ticket, snapshot),
+        "machine": ticket.machine,
+        "kept_until": ticket.kept_until and iso(ticket.kept_until, snapshot.site.zone),
+    }
+
+
+def queue_json(snapshot: Snapshot) -> dict[str, Any]:
+    zone = snapshot.site.zone
+    return {
+        "next_free": {
+            kind: line.next_free and iso(line.next_free, zone) for kind, line in lines(snapshot).items()
+        },
+        "tickets": [ticket_json(ticket, snapshot) for ticket in snapshot.queue],
     }
 
 

@@ -6,25 +6,45 @@ Each is answered on the `reply` topic, without blocking the MQTT thread.
 import json
 import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeAlias
 
+from pydantic import Field
+
 from edge.control.api_json import (
+    OFFERS_KEYS,
     ORDER_KEYS,
     WISH_KEYS,
+    Joining,
     checked,
-    job_json,
+    offers_json,
+    outcome_json,
     read_json,
     read_limit_or_incentive,
+    read_untimed_wish,
     read_wish,
+    ticket_json,
 )
-from edge.control.command_queue import CommandQueue, Reply
-from edge.control.commands import Command, Impose, Lift, Name, Request, Start
-from edge.control.snapshot import Snapshot
+from edge.control.command_queue import CommandQueue
+from edge.control.commands import (
+    Command,
+    Empty,
+    Impose,
+    JoinQueue,
+    LeaveQueue,
+    Lift,
+    Name,
+    Request,
+    Start,
+    Wish,
+)
+from edge.control.snapshot import MachineView, Snapshot
 from edge.domain.errors import BadInput, Conflict, NotFound, Refused, Unavailable
 from edge.domain.fields import Model, Time
+from edge.domain.job import Job
 from edge.domain.orders import order_id
+from edge.domain.queue import Ticket
 from edge.domain.time import Instant
 from edge.rate_limit import RateLimiter
 from firmware_bridge.broker import MOST_PAYLOAD_BYTES, Link, Message
@@ -36,7 +56,16 @@ _TIMEOUT_S = 10
 _MOST_REMEMBERED = 1000
 _MOST_ID_CHARACTERS = 100
 _ORIGIN = "mqtt"
-_KEYS = {"request": WISH_KEYS, "limit": ORDER_KEYS, "lift": "id", "start": "job, or with nothing"}
+_KEYS = {
+    "request": WISH_KEYS,
+    "limit": ORDER_KEYS,
+    "lift": "id",
+    "start": "job, or with nothing",
+    "offers": OFFERS_KEYS,
+    "join": "kind",
+    "leave": "number",
+    "emptied": "nothing",
+}
 
 Outcome: TypeAlias = Future[dict[str, Any]]
 
@@ -53,12 +82,26 @@ class _Lift(Model):
     id: Name
 
 
+class _Leave(Model):
+    number: int = Field(ge=1, le=99, strict=True)
+
+
 class Inbox:
     def __init__(self, link: Link, command_queue: CommandQueue, root: str) -> None:
         self._link, self._command_queue, self._root = link, command_queue, root
         self._outcomes: dict[tuple[str, str], Outcome] = {}
         self._limiter = RateLimiter(60, time.monotonic, BURST)
-        for topic in ("request", "limit", "lift", "machines/+/start"):
+        self._offerer = ThreadPoolExecutor(1, "offers")  # Offers take too long for the MQTT thread.
+        for topic in (
+            "request",
+            "offers",
+            "limit",
+            "lift",
+            "queue/join",
+            "queue/leave",
+            "machines/+/start",
+            "machines/+/emptied",
+        ):
             link.subscribe(f"{root}/{topic}", self._on_message, commands=True)
 
     def _on_message(self, message: Message) -> None:
@@ -102,17 +145,22 @@ class Inbox:
         timer.daemon = True
         timer.start()
         reply.add_done_callback(lambda _: timer.cancel())
-        reply.add_done_callback(partial(self._settle, command, outcome))
+        reply.add_done_callback(partial(self._settle, command, snapshot, outcome))
         return outcome
 
-    def _submit(self, command: Command) -> Reply:
+    def _submit(self, command: Command | Wish) -> Future[Any]:
+        """A bare wish asks for offers, which change nothing and so need not wait for the loop."""
         if not self._command_queue.ticking:
             raise Unavailable("The controller has stalled. Use the machine's own button.")
         if self._limiter.take():
             raise Unavailable("Too many commands. Send at most one a second.")
+        if isinstance(command, Wish):
+            return self._offerer.submit(offers_json, self._command_queue.snapshot, command)
         return self._command_queue.submit(command)
 
-    def _settle(self, command: Command, outcome: Outcome, reply: Reply) -> None:
+    def _settle(
+        self, command: Command | Wish, before: Snapshot, outcome: Outcome, reply: Future[Any]
+    ) -> None:
         if reply.cancelled():
             outcome.set_exception(Unavailable("The controller did not come to it in time. Nothing was done."))
         elif error := reply.exception():
@@ -121,9 +169,19 @@ class Inbox:
             outcome.set_result({"id": order_id(command.order)})
         elif isinstance(command, Lift):
             outcome.set_result({"id": command.order})
+        elif isinstance(command, Wish):
+            outcome.set_result(reply.result())
+        elif isinstance(command, LeaveQueue):
+            outcome.set_result({"number": command.number})
+        elif isinstance(result := reply.result(), Ticket):
+            outcome.set_result({"ticket": ticket_json(result, self._command_queue.snapshot)})
         else:
-            job = reply.result()
-            outcome.set_result({"job": job and job_json(job, self._command_queue.snapshot)})
+            job = (
+                outcome_json(result, before, self._command_queue.snapshot)
+                if isinstance(result, Job)
+                else None
+            )
+            outcome.set_result({"job": job})
 
     def _reply(self, request_id: str | None, answer: dict[str, Any]) -> None:
         self._link.publish(f"{self._root}/reply", json.dumps({"request_id": request_id} | answer))
@@ -163,10 +221,19 @@ def _timeout_s(expires: Instant | None, snapshot: Snapshot) -> float:
     return min(_TIMEOUT_S, expires - snapshot.now)
 
 
-def _command(topic: str, request_id: str | None, body: dict[str, Any], snapshot: Snapshot) -> Command:
+def _command(topic: str, request_id: str | None, body: dict[str, Any], snapshot: Snapshot) -> Command | Wish:
     *_, machine, verb = topic.split("/")
     if verb == "request":
         return Request(read_wish(body), _ORIGIN, request_id=request_id)
+    if verb == "offers":
+        return read_untimed_wish(body)
+    if verb == "join":
+        return JoinQueue(checked(Joining, body).kind)
+    if verb == "leave":
+        return LeaveQueue(checked(_Leave, body).number)
+    if verb == "emptied":
+        checked(Model, body)
+        return Empty(_view(machine, snapshot).id)
     if verb == "limit":
         return Impose(read_limit_or_incentive(body), _ORIGIN)
     if verb == "lift":
@@ -181,10 +248,15 @@ def _lift(order: str, snapshot: Snapshot) -> Lift:
     return Lift(order)
 
 
-def _start(machine: str, job: str | None, snapshot: Snapshot) -> Start:
-    """Starts only a waiting job. Retrying a failed start could pay twice, with nobody there to notice."""
+def _view(machine: str, snapshot: Snapshot) -> MachineView:
     if (view := snapshot.machines.get(machine)) is None:
         raise NotFound("There is no machine %(machine)s.", machine=machine[:40])
+    return view
+
+
+def _start(machine: str, job: str | None, snapshot: Snapshot) -> Start:
+    """Starts only a waiting job. Retrying a failed start could pay twice, with nobody there to notice."""
+    view = _view(machine, snapshot)
     if view.job is None or view.state != "waiting":
         raise Conflict("No loaded job waits in %(machine)s.", machine=machine)
     if job not in (None, view.job.id):

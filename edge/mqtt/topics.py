@@ -1,6 +1,6 @@
 """What the retained topics hold."""
 
-from edge.control.api_json import Quote, limits_json
+from edge.control.api_json import Quote, limits_json, queue_json
 from edge.control.scheduling.situation import Situation
 from edge.control.snapshot import MachineView, Snapshot
 from edge.domain.job import OPEN
@@ -16,6 +16,7 @@ class Topics:
     def of(self, snapshot: Snapshot) -> dict[str, object]:
         self._refresh(snapshot)
         bodies = {"plan": self._plan, "limits": self._limits, "room": _room(snapshot, self._quote)}
+        bodies["queue"] = queue_json(snapshot)
         for view in snapshot.machines.values():
             bodies[f"machines/{view.id}/status"] = _status(view, snapshot)
             bodies[f"machines/{view.id}/schedule"] = _schedule(view, snapshot)

@@ -9,21 +9,40 @@ from flask.typing import ResponseReturnValue
 from pydantic import Field
 
 from edge.control.api_json import (
+    OFFERS_KEYS,
     ORDER_KEYS,
     WISH_KEYS,
+    Joining,
     checked,
     job_json,
     limits_json,
+    offers_json,
+    outcome_json,
+    queue_json,
     read_json,
     read_limit_or_incentive,
+    read_untimed_wish,
     read_wish,
+    ticket_json,
 )
-from edge.control.commands import Cancel, Charge, ChargeNow, Impose, Lift, Request
+from edge.control.commands import (
+    Cancel,
+    Charge,
+    ChargeNow,
+    Command,
+    Empty,
+    Impose,
+    JoinQueue,
+    LeaveQueue,
+    Lift,
+    Request,
+)
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import BadInput
 from edge.domain.fields import Model, Time
 from edge.domain.job import Job
-from edge.web.backend import ACTIONS, Backend
+from edge.domain.queue import Ticket
+from edge.web.backend import Backend, action_on
 from edge.web.charging import charger_view
 from edge.web.views import charger_json, state_json
 
@@ -38,6 +57,10 @@ def api(backend: Backend) -> Blueprint:
 
     def reply(job: Job) -> dict[str, Any]:
         return job_json(job, backend.command_queue.snapshot)
+
+    def outcome(command: Command) -> dict[str, Any]:
+        before = backend.command_queue.snapshot
+        return outcome_json(backend.send(command), before, backend.command_queue.snapshot)
 
     @lru_cache(maxsize=1)
     def state_text(snapshot: Snapshot) -> str:
@@ -54,8 +77,36 @@ def api(backend: Backend) -> Blueprint:
 
     @routes.post("/jobs")
     def create() -> ResponseReturnValue:
-        job = backend.send(Request(read_wish(read_json(request.get_data(), WISH_KEYS)), "api"))
-        return reply(job), 201, {"Location": url_for(".job", job_id=job.id)}
+        job = outcome(Request(read_wish(read_json(request.get_data(), WISH_KEYS)), "api"))
+        return job, 201, {"Location": url_for(".job", job_id=job["id"])}
+
+    @routes.post("/offers")
+    def offers() -> ResponseReturnValue:
+        backend.require_ticking()
+        wish = read_untimed_wish(read_json(request.get_data(), OFFERS_KEYS))
+        return offers_json(backend.command_queue.snapshot, wish)
+
+    @routes.get("/queue")
+    def queue() -> ResponseReturnValue:
+        return queue_json(backend.command_queue.snapshot)
+
+    @routes.post("/queue")
+    def join() -> ResponseReturnValue:
+        kind = checked(Joining, read_json(request.get_data(), "kind")).kind
+        ticket = backend.command_queue.send(JoinQueue(kind))
+        assert isinstance(ticket, Ticket)
+        return ticket_json(ticket, backend.command_queue.snapshot), 201
+
+    @routes.delete("/queue/<int(max=99):number>")
+    def leave(number: int) -> ResponseReturnValue:
+        backend.command_queue.send(LeaveQueue(number))
+        return queue_json(backend.command_queue.snapshot)
+
+    @routes.post("/machines/<machine>/emptied")
+    def emptied(machine: str) -> ResponseReturnValue:
+        backend.require_machine(machine)
+        job = backend.command_queue.send(Empty(machine))
+        return {"job": reply(job) if isinstance(job, Job) else None}
 
     @routes.get("/jobs/<job_id>")
     def job(job_id: str) -> ResponseReturnValue:
@@ -67,7 +118,7 @@ def api(backend: Backend) -> Blueprint:
 
     @routes.post("/jobs/<job_id>/<any(start, loaded, confirm):action>")
     def act(job_id: str, action: str) -> ResponseReturnValue:
-        return reply(backend.send(ACTIONS[action](job_id)))
+        return outcome(action_on(job_id, action, request.args.get("machine")))
 
     @routes.route("/chargers/<charger>/charge", methods=["POST", "DELETE"])
     def charge(charger: str) -> ResponseReturnValue:

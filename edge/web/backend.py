@@ -7,9 +7,11 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from edge.control.command_queue import CommandQueue
-from edge.control.commands import Cancel, Command, Confirm, Load, Start
-from edge.domain.errors import NotFound, Unavailable
+from edge.control.commands import Cancel, Command, Confirm, JoinQueue, Load, Start
+from edge.control.neighbours import Line, lines
+from edge.domain.errors import Conflict, NotFound, Unavailable
 from edge.domain.job import Job
+from edge.domain.queue import Ticket
 from edge.password import Password
 from edge.store.store import Store
 from edge.web.messages import Ntfy
@@ -20,6 +22,11 @@ ACTIONS: dict[str, Callable[[str], Command]] = {
     "confirm": Confirm,
     "cancel": Cancel,
 }
+
+
+def action_on(job: str, action: str, machine: str | None) -> Command:
+    """`machine` is the one that the person was shown, and so has loaded."""
+    return Load(job, machine) if action == "loaded" else ACTIONS[action](job)
 
 
 def new_owner() -> str:
@@ -45,6 +52,19 @@ class Backend:
         job = self.command_queue.send(command)
         assert isinstance(job, Job)
         return job
+
+    def line(self, kind: str) -> Line:
+        if (line := lines(self.command_queue.snapshot).get(kind)) is None:
+            raise NotFound("There is no machine %(machine)s.", machine=kind[:40])
+        return line
+
+    def join(self, kind: str, owner: str | None) -> Ticket:
+        """Only while all are taken, or a ticket would keep a free machine from those who are in the room."""
+        if not self.line(kind).next_free:
+            raise Conflict("A machine is free, so there is no need to queue.")
+        ticket = self.command_queue.send(JoinQueue(kind, owner))
+        assert isinstance(ticket, Ticket)
+        return ticket
 
     def job(self, job_id: str) -> Job:
         job = self.command_queue.snapshot.job(job_id)

@@ -4,10 +4,10 @@ from flask import render_template
 from flask_babel import get_locale, gettext
 from markupsafe import Markup
 
-from edge.control.snapshot import Snapshot
+from edge.control import neighbours
 from edge.domain.errors import Refused
-from edge.domain.job import Job, State
 from edge.domain.time import local
+from edge.web import loads
 from edge.web.backend import Backend
 from edge.web.charging import chargers
 from edge.web.language import LANGUAGES, Words
@@ -27,7 +27,9 @@ def draw(backend: Backend, template: str, **values: object) -> str:
         words=Words(snapshot.site, snapshot.now, str(get_locale())),
         languages=LANGUAGES,
         night=local(snapshot.now, snapshot.site.zone).hour in _NIGHT_HOURS,
-        to_load=_to_load(snapshot),
+        loads=loads,
+        neighbours=neighbours,
+        kept={ticket.machine: ticket for ticket in snapshot.queue},
         chargers=chargers(snapshot),
         **values,
     )
@@ -45,6 +47,7 @@ class RoomView:
         facts = (
             snapshot.now // _REDRAW_S,
             snapshot.jobs,
+            snapshot.queue,
             snapshot.notices,
             snapshot.orders,
             chargers(snapshot),
@@ -67,19 +70,3 @@ def qr_code(url: str) -> Markup:
 
     code = segno.make_qr(url, error="m")
     return Markup(code.svg_inline(omitsize=True, light="#fff", svgclass="qr", lineclass=None, title="QR"))
-
-
-def _to_load(snapshot: Snapshot) -> dict[str, Job]:
-    """For each empty machine, the booking or the later step that a person can put into it now."""
-    unfinished = {job.id for job in snapshot.jobs if job.state is not State.FINISHED}
-
-    def is_due(job: Job) -> bool:
-        if job.holds_slot:
-            return job.may_load(snapshot.now)
-        return bool(job.after) and not unfinished.intersection(job.after)
-
-    return {
-        view.id: ready[0]
-        for view in snapshot.machines.values()
-        if view.state in ("free", "done") and (ready := list(filter(is_due, view.reserved)))
-    }

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from edge.control import api_json
 from edge.control.commands import Wish
 from edge.control.jobs.bookings import drying_step
-from edge.domain.errors import Refused
+from edge.domain.errors import BadInput, Refused
 from edge.domain.site import Site
 from edge.domain.time import HOUR, Instant, iso, local, next_wall_time
 from edge.files import problems
@@ -34,8 +36,17 @@ def drying_programs(site: Site, machine: str) -> list[str]:
     return list(dict.fromkeys(programs))
 
 
+def read_offer(machine: str, text: str) -> Wish:
+    """An offer's button carries its request as JSON, so a tap asks for just what was shown."""
+    with suppress(BadInput):
+        wish = api_json.read_wish(api_json.read_json(text.encode(), api_json.WISH_KEYS))
+        if wish.machine == machine:
+            return wish
+    raise Refused("That offer cannot be read.")
+
+
 def read_wish(site: Site, machine: str, form: Mapping[str, str], now: Instant) -> Wish:
-    """Reads the form. Its `deadline` is a chosen offer's instant; `ready_by` and `not_before` are HH:MM."""
+    """Reads the form. Its `deadline` is an instant; `ready_by` and `not_before` are HH:MM."""
     wish: dict[str, object] = {"machine": machine, "program": form.get("program", ""), "deadline": None}
     zone = site.zone
     if offered := instant_in(form.get("deadline", "")):

@@ -81,6 +81,20 @@ class Words:
     def machine(self, machine: str) -> str:
         return self._named(self._site.machine_name(machine))
 
+    def machines(self, kind: str) -> str:
+        names: dict[str, str] = {
+            "washer": self.gettext("Washers"),
+            "dryer": self.gettext("Dryers"),
+            "washer-dryer": self.gettext("Washer-dryers"),
+            "iron": self.gettext("Irons"),
+            "dishwasher": self.gettext("Dishwashers"),
+        }
+        return names.get(kind, kind)
+
+    def delay(self, seconds: int) -> str:
+        parts = zip(divmod(seconds // 60, 60), ("h", "min"), strict=True)
+        return " ".join(f"{count}\xa0{unit}" for count, unit in parts if count)
+
     def charger(self, view: ChargerView) -> str:
         return self._named(view.name)
 

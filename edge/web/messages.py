@@ -6,13 +6,17 @@ import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
+from edge.control.neighbours import is_late
 from edge.control.snapshot import Snapshot
 from edge.domain.job import Job, Reason, State
+from edge.domain.queue import Ticket
 from edge.domain.time import iso
 from edge.feeds.http import tls
 from edge.web.language import Words
+from edge.web.loads import next_step, was_cancelled_waiting
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +76,8 @@ class Messenger:
     def __init__(self, channel: Channel, jobs: Iterable[Job], wait: Callable[[float], object]) -> None:
         self._channel, self._wait = channel, wait
         self._told = {job.id: _news(job) for job in jobs}
+        self._heard: set[object] | None = None
+        self._machines: dict[str, str] = {}
         self._queue: queue.Queue[Post] = queue.Queue(_MOST_QUEUED)
         threading.Thread(target=self._deliver, name="messages", daemon=True).start()
 
@@ -79,12 +85,29 @@ class Messenger:
         events = {job.id: _news(job) for job in snapshot.jobs}
         for job in snapshot.jobs:
             if (event := events[job.id]) and event != self._told.get(job.id):
-                for post in self._channel.posts(_message(*event, job, snapshot)):
-                    try:
-                        self._queue.put_nowait(post)
-                    except queue.Full:
-                        log.warning("A message is dropped, since %d others wait", _MOST_QUEUED)
+                self._post(_message(*event, job, snapshot))
         self._told = events
+        self._tell_of_the_room(snapshot)
+
+    def _tell_of_the_room(self, snapshot: Snapshot) -> None:
+        """Each piece of news is told once. What holds at the first tick was told before the restart."""
+        standing = dict(_room_news(snapshot))
+        for key, message in standing.items():
+            if self._heard is not None and key not in self._heard:
+                self._post(message())
+        self._heard = set(standing)
+        promised = [job for job in snapshot.jobs if job.state is State.RESERVED and job.load_at]
+        for job in promised:
+            if self._machines.get(job.id, job.machine) != job.machine:
+                self._post(_message("machine-changed", None, job, snapshot))
+        self._machines = {job.id: job.machine for job in promised}
+
+    def _post(self, message: Message) -> None:
+        for post in self._channel.posts(message):
+            try:
+                self._queue.put_nowait(post)
+            except queue.Full:
+                log.warning("A message is dropped, since %d others wait", _MOST_QUEUED)
 
     def _deliver(self) -> None:
         while True:
@@ -124,6 +147,47 @@ def _news(job: Job) -> tuple[str, Reason | None] | None:
     return (event, None) if event else None
 
 
+def _room_news(snapshot: Snapshot) -> Iterator[tuple[object, Callable[[], Message]]]:
+    """The news that holds now and depends on more than a job's own state, each with a key to know it by."""
+    late = {job.id for job in snapshot.jobs if is_late(job, snapshot)}
+    # A step whose owner is overdue, or whose wash is late, is no news of its own.
+    events = [
+        ("late", job)
+        for job in snapshot.jobs
+        if job.id in late and not (job.due_since or late.intersection(job.after))
+    ]
+    events += [
+        ("cancelled", job)
+        for job in snapshot.jobs
+        if was_cancelled_waiting(job) or job.reason is Reason.WITHDRAWN
+    ]
+    wanted = {ticket.kind for ticket in snapshot.queue}
+    for view in snapshot.machines.values():
+        if view.job and view.state == "done":
+            if (step := next_step(view.job, snapshot)) and (
+                step.load_at or step.planned_start or 0
+            ) <= snapshot.now:
+                events.append(("move", step))
+            if snapshot.site.machines[view.id].kind in wanted:
+                events.append(("wanted", view.job))
+    for event, job in events:
+        yield (event, job.id), partial(_message, event, None, job, snapshot)
+    for ticket in snapshot.queue:
+        if ticket.machine:
+            yield ("turn", ticket.number, ticket.joined_at), partial(_turn, ticket, ticket.machine, snapshot)
+
+
+def _turn(ticket: Ticket, machine: str, snapshot: Snapshot) -> Message:
+    words = Words(snapshot.site, snapshot.now, snapshot.site.language)
+    text = words.gettext("Number %(number)s: it is your turn. %(machine)s is kept until %(time)s.")
+    blanks = {
+        "number": ticket.number,
+        "machine": words.machine(machine),
+        "time": words.when(ticket.kept_until or snapshot.now),
+    }
+    return _with_facts("turn", text % blanks, machine, ticket.owner, None, snapshot)
+
+
 def _message(event: str, reason: Reason | None, job: Job, snapshot: Snapshot) -> Message:
     site = snapshot.site
     words = Words(site, snapshot.now, site.language)
@@ -133,20 +197,33 @@ def _message(event: str, reason: Reason | None, job: Job, snapshot: Snapshot) ->
         "finished": words.gettext("%(machine)s is done."),
         "failed": words.gettext("%(machine)s may not have started. Look at the machine."),
         "released": words.gettext("The reservation of %(machine)s is released."),
+        "cancelled": words.gettext("Your load for %(machine)s is cancelled, and will not be run."),
+        "late": words.gettext("%(machine)s will be late, and is done at about %(time)s."),
+        "move": words.gettext("It is time to move your laundry to %(machine)s."),
+        "machine-changed": words.gettext("Your dryer has changed. Move your laundry to %(machine)s instead."),
+        "wanted": words.gettext("%(machine)s is done, and a neighbour is queueing. Please empty it."),
         Reason.STOPPED_EARLY: words.gettext("%(machine)s stopped early. Check your laundry."),
         Reason.INTERRUPTED: words.gettext("%(machine)s may not have finished. Check your laundry."),
         Reason.TOO_LONG: words.gettext("%(machine)s is running too long. Look at the machine."),
         Reason.MACHINE_GONE: words.gettext("%(machine)s is no longer controlled from here. Look at it."),
     }
     blanks = {"machine": words.machine(job.machine), "time": words.when(job.expected_end or snapshot.now)}
+    return _with_facts(
+        event, texts.get(reason or event, texts[event]) % blanks, job.machine, job.owner, job, snapshot
+    )
+
+
+def _with_facts(
+    event: str, text: str, machine: str, owner: str | None, job: Job | None, snapshot: Snapshot
+) -> Message:
     facts = {
         "event": event,
-        "reason": job.reason,
-        "time": iso(snapshot.now, site.zone),
-        "site": site.id,
-        "machine": job.machine,
-        "job": job.id,
-        "flat": snapshot.orders.flat_of(job.owner),
-        "text": texts.get(reason or event, texts[event]) % blanks,
+        "reason": job and job.reason,
+        "time": iso(snapshot.now, snapshot.site.zone),
+        "site": snapshot.site.id,
+        "machine": machine,
+        "job": job and job.id,
+        "flat": snapshot.orders.flat_of(owner),
+        "text": text,
     }
-    return Message(facts, job.owner)
+    return Message(facts, owner)

@@ -1,16 +1,22 @@
 """The room's screen: plain links and forms, drawn on the server."""
 
+import json
+
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.commands import ChargeNow, Request
+from edge.control.api_json import wish_json
+from edge.control.commands import ChargeNow, Command, Empty, LeaveQueue, Load, Request, Start
 from edge.control.jobs.offers import jobs_of, longest_delay_s, offers, require_short_wait
-from edge.domain.errors import NotFound, Refused
-from edge.web.backend import ACTIONS, Backend, new_owner
+from edge.control.neighbours import made_late
+from edge.domain.errors import Conflict, NotFound, Refused
+from edge.domain.job import PLANNED
+from edge.web.backend import ACTIONS, Backend, action_on, new_owner
 from edge.web.charging import charger_view, chargers, choices, read_charge
 from edge.web.drawing import RoomView, draw, qr_code, told
 from edge.web.errors import explain
-from edge.web.form import drying_programs, read_wish, times_of_day
+from edge.web.form import drying_programs, read_offer, read_wish, times_of_day
+from edge.web.loads import left_in_drums, was_cancelled_waiting, wish_again
 
 
 def page(backend: Backend) -> Blueprint:
@@ -24,6 +30,34 @@ def page(backend: Backend) -> Blueprint:
             drying_programs(snapshot.site, machine),
         )
         return draw(backend, "window.html", machine=machine, times=times, dryings=dryings, error=error)
+
+    def draw_offers(machine: str, error: str | None = None) -> str:
+        snapshot = backend.command_queue.snapshot
+        chosen = {key: request.values.get(key, "") for key in ("program", "dry")}
+        wish = read_wish(snapshot.site, machine, chosen | {"at_once": ""}, snapshot.now)
+        return draw(
+            backend,
+            "times.html",
+            machine=machine,
+            choices=chosen,
+            offers=[(one, json.dumps(wish_json(one.wish, snapshot.site))) for one in offers(snapshot, wish)],
+            dryings=drying_programs(snapshot.site, machine),
+            busy=longest_delay_s(snapshot, machine) is not None,
+            error=error,
+        )
+
+    def carry_out(command: Command, new_link: str | None = None) -> ResponseReturnValue:
+        """Leads to the machine's page if the person has more to do or to know, and otherwise home."""
+        before = backend.command_queue.snapshot
+        job = backend.send(command)
+        after = backend.command_queue.snapshot
+        late = sorted({one.machine for one in made_late(job, before, after)})
+        if new_link:
+            return redirect(url_for(".link", owner=new_link, late=late), 303)
+        needs_hands = after.site.is_manual(job.machine) and isinstance(command, Request | Load | Start)
+        if late or needs_hands or was_cancelled_waiting(job):
+            return redirect(url_for(".machine", machine=job.machine, late=late), 303)
+        return back_to_room()
 
     def back_to_room() -> ResponseReturnValue:
         return redirect(url_for(".room"), 303)
@@ -45,18 +79,7 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.get("/machines/<machine>/times")
     def times(machine: str) -> ResponseReturnValue:
-        snapshot = backend.command_queue.snapshot
-        chosen = {key: request.args.get(key, "") for key in ("program", "dry")}
-        wish = read_wish(snapshot.site, machine, chosen | {"at_once": ""}, snapshot.now)
-        return draw(
-            backend,
-            "times.html",
-            machine=machine,
-            choices=chosen,
-            offers=offers(snapshot, wish),
-            dryings=drying_programs(snapshot.site, machine),
-            busy=longest_delay_s(snapshot, machine) is not None,
-        )
+        return draw_offers(machine)
 
     @routes.get("/machines/<machine>/window")
     def window(machine: str) -> ResponseReturnValue:
@@ -65,15 +88,39 @@ def page(backend: Backend) -> Blueprint:
     @routes.post("/machines/<machine>")
     def wish(machine: str) -> ResponseReturnValue:
         snapshot = backend.command_queue.snapshot
-        owner = new_owner() if backend.lan_url else None
+        owner, offer = new_owner() if backend.lan_url else None, request.form.get("offer")
         try:
-            wish = read_wish(snapshot.site, machine, request.form, snapshot.now)
+            wish = (
+                read_offer(machine, offer)
+                if offer
+                else read_wish(snapshot.site, machine, request.form, snapshot.now)
+            )
             if wish.deadline:
                 require_short_wait(snapshot, jobs_of(snapshot, wish), wish.deadline)
-            backend.send(Request(wish, "screen", owner))
+            return carry_out(Request(wish, "screen", owner), owner)
         except Refused as refusal:
-            return draw_window(machine, told(refusal)), explain(refusal)[1]
-        return redirect(url_for(".link", owner=owner), 303) if owner else back_to_room()
+            return (draw_offers if offer else draw_window)(machine, told(refusal)), explain(refusal)[1]
+
+    @routes.post("/machines/<machine>/emptied")
+    def emptied(machine: str) -> ResponseReturnValue:
+        backend.command_queue.send(Empty(machine))
+        return back_to_room()
+
+    @routes.get("/queue/<kind>")
+    def queue(kind: str) -> ResponseReturnValue:
+        return draw(backend, "queue.html", line=backend.line(kind), own=request.args.get("own", type=int))
+
+    @routes.post("/queue/<kind>")
+    def join(kind: str) -> ResponseReturnValue:
+        ticket = backend.join(kind, new_owner() if backend.lan_url else None)
+        if ticket.owner:
+            return redirect(url_for(".link", owner=ticket.owner), 303)
+        return redirect(url_for(".queue", kind=kind, own=ticket.number), 303)
+
+    @routes.post("/tickets/<int(max=99):number>/leave")
+    def leave(number: int) -> ResponseReturnValue:
+        backend.command_queue.send(LeaveQueue(number))
+        return back_to_room()
 
     @routes.get("/link/<owner>")
     def link(owner: str) -> ResponseReturnValue:
@@ -81,9 +128,10 @@ def page(backend: Backend) -> Blueprint:
         snapshot, url = backend.command_queue.snapshot, backend.link(owner)
         job = next(iter(snapshot.owned_by(owner)), None)
         car = next((view for view in chargers(snapshot).values() if view.belongs_to(owner)), None)
-        if not (job or car):
+        ticket = next((one for one in snapshot.queue if one.owner == owner), None)
+        if not (job or car or ticket):
             raise NotFound("That link has ended.")
-        return draw(backend, "link.html", job=job, car=car, url=url, qr=qr_code(url))
+        return draw(backend, "link.html", job=job, car=car, ticket=ticket, url=url, qr=qr_code(url))
 
     @routes.get("/chargers/<charger>")
     def charger(charger: str) -> ResponseReturnValue:
@@ -112,8 +160,20 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.post(f"/jobs/<job_id>/<any({', '.join(ACTIONS)}):action>")
     def act(job_id: str, action: str) -> ResponseReturnValue:
-        backend.send(ACTIONS[action](job_id))
-        return back_to_room()
+        return carry_out(action_on(job_id, action, request.form.get("machine")))
+
+    @routes.get("/jobs/<job_id>/cancel")
+    def ask_to_cancel(job_id: str) -> ResponseReturnValue:
+        job = backend.job(job_id)
+        return draw(backend, "cancel.html", job=job) if job.state in PLANNED else back_to_room()
+
+    @routes.post("/jobs/<job_id>/undo")
+    def undo(job_id: str) -> ResponseReturnValue:
+        """The new job keeps the owner's link, which is not shown to whoever taps."""
+        snapshot, job = backend.command_queue.snapshot, backend.job(job_id)
+        if left_in_drums(snapshot).get(job.machine) != job:
+            raise Conflict("That job is over. Make a new one.")
+        return carry_out(Request(wish_again(job, snapshot), "screen", job.owner))
 
     @routes.post("/machines/<machine>/press")
     def press(machine: str) -> ResponseReturnValue:

@@ -6,18 +6,21 @@ from datetime import timedelta
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.commands import Book, Cancel, Change, ChargeNow, Start
+from edge.control.commands import Book, Cancel, Change, ChargeNow, Empty, LeaveQueue, Start
 from edge.control.jobs.bookings import DAYS_AHEAD, free_washers, slots
 from edge.control.jobs.offers import require_short_wait
+from edge.control.neighbours import made_late
 from edge.control.state import steps_from
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import Job, State
+from edge.domain.queue import Ticket
 from edge.domain.time import HOUR, local
-from edge.web.backend import Backend
+from edge.web.backend import Backend, new_owner
 from edge.web.charging import ChargerView, charger_view, chargers, choices, read_charge
 from edge.web.drawing import RoomView, draw, told
 from edge.web.errors import explain
 from edge.web.form import drying_programs, instant_in
+from edge.web.rates import limit_tickets
 
 _STEP_S = HOUR // 2
 
@@ -25,10 +28,16 @@ _STEP_S = HOUR // 2
 def phone(backend: Backend) -> Blueprint:
     routes = Blueprint("phone", __name__)
     draw_room, one_claim = RoomView(backend), threading.Lock()
+    limit_newcomer = limit_tickets(backend.monotonic)
 
     def is_known(owner: str) -> bool:
         snapshot = backend.command_queue.snapshot
-        return bool(snapshot.orders.flat_of(owner) or snapshot.owned_by(owner) or own_cars(owner))
+        return bool(
+            snapshot.orders.flat_of(owner) or snapshot.owned_by(owner) or own_cars(owner) or tickets(owner)
+        )
+
+    def tickets(owner: str) -> list[Ticket]:
+        return [ticket for ticket in backend.command_queue.snapshot.queue if ticket.owner == owner]
 
     def own_cars(owner: str) -> list[ChargerView]:
         return [view for view in chargers(backend.command_queue.snapshot).values() if view.belongs_to(owner)]
@@ -57,6 +66,7 @@ def phone(backend: Backend) -> Blueprint:
             owner=owner,
             flat=snapshot.orders.flat_of(owner),
             jobs=snapshot.owned_by(owner),
+            tickets=tickets(owner),
             cars=own_cars(owner),
             unplanned=open_to(owner),
             times=range(snapshot.now // _STEP_S * _STEP_S + _STEP_S, snapshot.now + 36 * HOUR, _STEP_S),
@@ -92,8 +102,37 @@ def phone(backend: Backend) -> Blueprint:
         # A failed start may be retried only by someone who can see the machine.
         if own_job(owner, job_id).state is not State.WAITING:
             raise Conflict("Only a loaded machine that is waiting can be started from a phone.")
-        backend.send(Start(job_id))
+        before = backend.command_queue.snapshot
+        if own_job(owner, job_id).machine in before.site.timers:
+            raise Conflict(
+                "The machine's own timer is set. To start now or cancel, do so on the machine too."
+            )
+        late = made_late(backend.send(Start(job_id)), before, backend.command_queue.snapshot)
+        return redirect(url_for(".own", owner=owner, late=sorted({job.machine for job in late})), 303)
+
+    @routes.post("/my/<owner>/jobs/<job_id>/emptied")
+    def emptied(owner: str, job_id: str) -> ResponseReturnValue:
+        job = own_job(owner, job_id)
+        view = backend.command_queue.snapshot.machines.get(job.machine)
+        if view and view.job == job:  # A later load in that drum is a neighbour's.
+            backend.command_queue.send(Empty(job.machine))
         return back_to(owner)
+
+    @routes.post("/queue/<kind>")
+    @routes.post("/my/<owner>/queue/<kind>")
+    def join(kind: str, owner: str | None = None) -> ResponseReturnValue:
+        if owner is None:
+            limit_newcomer()
+            owner = new_owner()
+        backend.join(kind, owner)
+        return back_to(owner)
+
+    @routes.post("/my/<owner>/queue/<kind>/leave")
+    def leave(owner: str, kind: str) -> ResponseReturnValue:
+        for ticket in tickets(owner):
+            if ticket.kind == kind:
+                backend.command_queue.send(LeaveQueue(ticket.number))
+        return back_to(owner) if is_known(owner) else redirect(url_for(".room"), 303)
 
     @routes.post("/my/<owner>/jobs/<job_id>/cancel")
     def cancel(owner: str, job_id: str) -> ResponseReturnValue:

@@ -25,6 +25,16 @@ def limit_room(monotonic: Callable[[], float]) -> Callable[[], None]:
     return limit
 
 
+def limit_tickets(monotonic: Callable[[], float]) -> Callable[[], None]:
+    """For places in the queue that are taken with no link, so that one phone cannot fill it at a stroke."""
+    tickets = RateLimiter(1, monotonic, burst=2)
+
+    def limit() -> None:
+        _take(tickets, request.remote_addr)
+
+    return limit
+
+
 def limit_lan(monotonic: Callable[[], float]) -> Callable[[], None]:
     """Limits the phones' requests. Each change triggers planning, so they also have one shared limit."""
     reads, changes = RateLimiter(180, monotonic), RateLimiter(20, monotonic)

@@ -201,3 +201,22 @@ def test_a_flood_leaves_room_for_the_screen(open_room):
         time.monotonic.return_value = 1
         assert "job" in room.ask("request", room.wish("299"))
         assert "Too many" in room.ask("request", room.wish("298"))["error"]
+
+
+def test_an_offer_is_asked_for_and_sent_back_as_it_is(room):
+    room.send("offers", {"request_id": "q", "machine": "washer-1", "program": "wash"})
+    eventually(lambda: room.heard("reply"), "the offers")
+    request = room.last("reply")["offers"][0]["request"]
+    assert room.ask("request", request | {"request_id": "r"})["job"]["origin"] == "mqtt"
+    assert room.rig.room.starts("washer-1") == 1
+
+
+def test_the_queue_is_joined_shown_and_left(room):
+    room.rig.wish(None)
+    assert room.ask("queue/join", {"kind": "washer"})["ticket"]["number"] == 1
+    assert room.last("queue")["next_free"]["washer"] == room.time("09:00")
+    room.rig.run_until("09:00")
+    assert room.ask("machines/washer-1/emptied", {})["job"]["emptied_at"] == room.time("09:00")
+    assert room.retained()["laundry/test/queue"]["tickets"][0]["machine"] == "washer-1"
+    assert room.ask("queue/leave", {"number": 1})["number"] == 1
+    assert "not in the queue" in room.ask("queue/leave", {"number": 1})["error"]

@@ -1,13 +1,21 @@
 from functools import partial
 
+import numpy as np
 import pytest
 
+from edge.forecast.demand import Demand
 from edge.password import Password
 from edge.store.store import Store
 from edge.web.server import Backend, create_app, create_lan_app
 from tests.rig import Rig, hourly
 
 LAN = "http://laundry.test:8081"
+
+
+@pytest.fixture
+def nobody_expected(monkeypatch):
+    """A room with no history is taken to be busy, and then offers few waits."""
+    monkeypatch.setattr(Demand, "queue_chance", lambda self, kind, grid, free: np.zeros(grid.slots))
 
 
 @pytest.fixture

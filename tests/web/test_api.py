@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from edge.domain.errors import BadInput
 from edge.web.server import Backend, serving
-from tests.rig import at, wiring
+from tests.rig import at, hourly, wiring
 
 JOBS = "/api/v1/jobs"
 WISH = {"machine": "washer-1", "program": "wash", "deadline": "2026-01-15T18:00:00+01:00"}
@@ -204,3 +204,52 @@ def test_the_manual_has_every_route_and_every_field_of_a_job(open_room):
     paths = [re.sub(r"<.*?>", "ID", re.sub(r"<any.*>", "", rule)) for rule in rules]
     fields = [f"`{key}`" for key in web.post(JOBS, json=WISH).json]
     assert [word for word in paths + fields if word not in manual] == []
+
+
+@pytest.mark.parametrize("index", [0, -1])
+def test_an_offers_request_can_be_sent_as_it_is(open_room, nobody_expected, index):
+    rig, web = open_room(prices=hourly({9: 0.1, 10: 0.1}))
+    asked = {"machine": "washer-1", "program": "wash", "then": {"machine": "dryer", "program": "dry"}}
+    offers = web.post("/api/v1/offers", json=asked).json["offers"]
+    assert len(offers) > 1 and sum(one["recommended"] for one in offers) == 1 and rig.snapshot.jobs == ()
+    wash = web.post(JOBS, json=offers[index]["request"]).json
+    drying = web.get(f"{JOBS}/{wash['next'][0]}").json
+    assert rig.room.starts("washer-1") == (index == 0)
+    assert drying["deadline"] == offers[index]["ready"]
+    assert offers[index]["steps"][1].items() <= drying.items()
+
+
+@pytest.mark.parametrize(
+    ("path", "body", "status", "cause"),
+    [
+        ("offers", WISH, 400, "deadline: leave it out"),
+        ("offers", [], 400, "Correct the request"),
+        ("offers", {"machine": "oven", "program": "wash"}, 422, "no machine oven"),
+        ("jobs", WISH | {"start_now": True}, 400, "deadline: leave it out"),
+        ("jobs", WISH | {"start_now": 1}, 400, "start_now"),
+        ("queue", {}, 400, "kind"),
+        ("queue", {"kind": "oven"}, 422, "no machine oven"),
+        ("machines/oven/emptied", {}, 404, "no machine oven"),
+    ],
+)
+def test_bad_asks_name_their_cause(open_room, path, body, status, cause):
+    reply = open_room()[1].post(f"/api/v1/{path}", json=body)
+    assert reply.status_code == status and cause in reply.json["error"]
+
+
+def test_a_program_queues_and_is_called_when_the_drum_is_emptied(open_room):
+    rig, web = open_room()
+    rig.wish(None)
+    assert web.post("/api/v1/queue", json={"kind": "washer"}).json["place"] == 1
+    assert web.get("/api/v1/queue").json["next_free"] == {
+        "washer": "2026-01-15T09:00:00+01:00",
+        "dryer": None,
+    }
+    assert web.post("/api/v1/machines/washer-1/emptied").json == {"job": None}
+    rig.run_until("09:00")
+    assert (
+        web.post("/api/v1/machines/washer-1/emptied").json["job"]["emptied_at"].startswith("2026-01-15T09:00")
+    )
+    (ticket,) = web.get("/api/v1/queue").json["tickets"]
+    assert (ticket["place"], ticket["machine"]) == (0, "washer-1")
+    assert [web.delete("/api/v1/queue/1").status_code for _ in range(2)] == [200, 404]

@@ -62,21 +62,18 @@ def test_a_resident_washes_and_dries_from_a_browser_in_another_zone(rig, page):
         page.get_by_label("Then dry").select_option("dry")
         page.get_by_label("Longest gap").select_option("30")
         page.get_by_text("Plan it").click()
-        expect(washer).to_contain_text("Ready by 18:00")
+        expect(washer).to_contain_text("Move to Dryer 1 at")
         drying = rig.snapshot.jobs[1]
         assert (drying.deadline, drying.max_gap_s) == (at("2026-01-15 17:00Z"), 1800)
-        expect(dryer).to_contain_text("Reserved for")
+        expect(dryer).to_contain_text("From Washer 1 at")
         expect(page.get_by_role("button", name="Loaded")).to_have_count(0)
 
         washer.click()
-        page.get_by_text("Start now").click()
+        page.get_by_text("physical button").click()
         expect(washer).to_contain_text("60 min")
         rig.clock.advance(3600)
         expect(page.get_by_text("Move your laundry from Washer 1 to Dryer 1")).to_be_visible()
         page.get_by_role("button", name="Loaded").click()
-        expect(dryer).to_contain_text("Ready by")
-        dryer.click()
-        page.get_by_text("physical button").click()
         expect(dryer).to_contain_text("60 min")
 
         service.close()
@@ -155,6 +152,19 @@ def test_three_taps_fit_each_screen(page, pairs, language):
         assert sum(weights.values()) < 150_000
 
 
+def test_offers_with_drying_the_queue_and_a_cancel_fit_the_small_screen(rig, page, nobody_expected):
+    with serving(Backend(rig.command_queue, None), 0) as url:
+        page.goto(url)
+        tap(
+            page, "#machine-washer-1", ".choice", "a[href*='dry=dry']", "[aria-current]", ".choice:last-child"
+        )
+        tap(page, "#machine-washer-1", "text=Cancel", "text=Yes, cancel it", "text=Undo")
+        tap(page, ".queue a", "text=Join the queue", "text=Leave the queue")
+        assert faults(page) == []
+    # The waiting load was started, since somebody queued for its machine.
+    assert [job.state for job in rig.snapshot.jobs] == ["cancelled", "running"]
+
+
 def test_a_phone_follows_its_link_and_a_flat_books(page, tmp_path):
     errors, lan = [], f"http://127.0.0.1:{free_port()}"
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
@@ -162,7 +172,10 @@ def test_a_phone_follows_its_link_and_a_flat_books(page, tmp_path):
 
     with demo("--lan-url", lan, "--speed", "1", "--state-dir", tmp_path) as service:
         page.goto(service.url)
-        tap(page, "#machine-washer-1", ".choice", ".choice:last-child")
+        tap(page, "#machine-washer-1", ".choice", "text=Exact times")
+        page.get_by_label("Not before").select_option(index=3)
+        page.get_by_label("Ready by").select_option(index=30)
+        tap(page, "text=Plan it")
         expect(page.locator("svg.qr")).to_be_visible()
         link = page.locator("[data-link]").get_attribute("data-link")
         tap(page, page.get_by_text("Done"))

@@ -10,7 +10,7 @@ from edge.domain.program import Program
 from edge.domain.series import Series
 from edge.domain.site import Rules
 from edge.web.form import read_wish
-from tests.rig import at, hourly, site, wall, wiring
+from tests.rig import at, hourly, site, wiring
 
 FORM = "/machines/washer-1"
 WISH = {"program": "wash", "ready_by": "18:00"}
@@ -67,7 +67,7 @@ def test_an_advised_machine_says_when_to_press_start(open_room):
     washer = MachineSettings(kind="washer", programs=("wash",), wiring=advise)
     rig, web = open_room(site=replace(site(), machines={"washer-1": washer}), wiring=advise)
     web.post(FORM, data=WISH)
-    assert "Press start at 13:00" in web.get(FORM).text
+    assert "Come and press start at 13:00" in web.get(FORM).text
     rig.run_until("13:00")
     assert "Press start now" in web.get("/").text
     web.post("/jobs/1/confirm")
@@ -114,33 +114,12 @@ def test_users_text_stays_text(open_room):
         assert "<b>" not in reply.text
 
 
-def test_each_offer_shows_the_start_that_a_tap_then_gets(open_room):
-    rig, web = open_room()
-    now, *later = offers(
-        rig.snapshot, read_wish(rig.site, "washer-1", {"program": "wash", "at_once": ""}, rig.now)
-    )
-    assert (now.start, now.cost) == (rig.now, 1)
-    assert [(wall(one.deadline), wall(one.start), round(one.saving, 2)) for one in later] == [
-        ("10:00", "08:00", 0),
-        ("11:00", "08:00", 0),
-        ("13:00", "08:00", 0),
-        ("16:00", "13:00", 0.9),
-        ("07:00", "13:00", 0.9),
-    ]
-    web.post(FORM, data={"program": "wash", "deadline": later[3].deadline})
-    assert rig.job("1").planned_start == later[3].start
-
-
-def test_a_busy_room_offers_only_a_short_wait_and_says_why(open_room):
-    rig, web = open_room(site=site(("washer-1", "washer-2")), prices=hourly())
-    assert web.get(f"{FORM}/times?program=wash").text.count('name="deadline"') == 5
+def test_a_busy_room_offers_only_a_short_wait_and_says_why(open_room, nobody_expected):
+    rig, web = open_room(site=site(("washer-1", "washer-2")), prices=hourly({10: 0.1}))
+    assert "saves" in web.get(f"{FORM}/times?program=wash").text
     rig.press("washer-2")
     page = web.get(f"{FORM}/times?program=wash").text
-    assert (page.count('name="deadline"'), "The room is busy" in page, "Exact times" in page) == (
-        1,
-        True,
-        False,
-    )
+    assert [words in page for words in ("saves", "The room is busy", "Exact times")] == [False, True, False]
 
 
 def test_a_lone_washer_dryer_offers_its_own_drying(open_room):
@@ -152,10 +131,15 @@ def test_a_lone_washer_dryer_offers_its_own_drying(open_room):
 
 
 @pytest.mark.parametrize("now", ["21:05", "22:30"])
-def test_near_closing_time_the_offers_are_for_the_next_morning(open_room, now):
-    rig, _ = open_room(now=f"2026-01-15 {now}", site=site(rules=Rules(opening_hours=(When(hours=(7, 22)),))))
+def test_near_closing_time_the_offers_are_for_the_next_morning(open_room, nobody_expected, now):
+    rig, _ = open_room(
+        now=f"2026-01-15 {now}",
+        prices=hourly({31: 0.1}),
+        site=site(rules=Rules(opening_hours=(When(hours=(7, 22)),))),
+    )
     found = offers(rig.snapshot, read_wish(rig.site, "washer-1", {"program": "wash", "at_once": ""}, rig.now))
-    assert [offer.deadline for offer in found[:3]] == [None, at("2026-01-16 09:00"), at("2026-01-16 10:00")]
+    assert len(found) > 1
+    assert all(at("2026-01-16 08:00") <= offer.ready <= at("2026-01-16 22:00") for offer in found[1:])
 
 
 def test_a_wash_that_failed_is_not_sent_to_the_dryer(open_room):

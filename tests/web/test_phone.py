@@ -45,7 +45,7 @@ def test_with_the_lan_closed_a_job_has_no_link(open_room):
 def test_the_link_follows_changes_and_cancels_a_wash_with_its_drying(room):
     rig, screen, phone = room()
     link = load(screen, dry="dry")
-    assert f"Starts at {wall(rig.job('1').planned_start)}" in phone.get(link).text
+    assert f"Move to Dryer 1 at {wall(rig.job('2').load_at)}" in phone.get(link).text
     assert rig.job("2").expected_end > at("2026-01-15 14:00")
     phone.post(f"{link}/jobs/1/change", data={"deadline": rig.time("14:00")})
     assert [wall(rig.job(name).deadline) for name in "12"] == ["14:00", "14:00"]
@@ -222,12 +222,12 @@ def test_a_slot_that_ended_in_an_outage_does_not_hide_the_next(room):
     assert "/jobs/2/loaded" in screen.get("/").text
 
 
-def test_the_screen_offers_no_time_past_a_booking(room):
-    rig, screen, phone = room()
+def test_the_screen_offers_no_time_past_a_booking(room, nobody_expected):
+    rig, screen, phone = room(prices=hourly({9: 0.5, 12: 0.01}))
     book(phone, "2026-01-15 12:00")
     times = "/machines/washer-1/times?program=wash"
-    offered = re.findall(r'name="deadline" value="(\d+)"', screen.get(times).text)
-    assert [wall(int(time)) for time in offered] == ["10:00", "11:00", "12:00"]
+    offered = re.findall(r"<strong>(\d\d:\d\d)", screen.get(times).text)
+    assert offered and max(offered) <= "12:00"
     rig.run_until("11:30")
     assert "booked from 12:00" in screen.get(times).text
 

@@ -13,8 +13,16 @@ def why(job: Job, snapshot: Snapshot) -> str:
     plan, site, now = snapshot.plan, snapshot.site, snapshot.now
     if broken := [one.why for one in (plan.violations if plan else ()) if job.id in one.jobs]:
         return f"{broken[0]}."
+    if job.timer_s:
+        return "The machine's own timer starts it."
+    if job.machine in site.attended and job.is_fixed:
+        return "Its owner was told to press start then."
+    if job.load_at and (job.planned_start or 0) <= job.load_at + SLOT:
+        return f"It starts when its owner moves the laundry to it, at {spoken(job.load_at, now, site.zone)}."
     leaders = [leader for name in job.after if (leader := snapshot.job(name))]
-    soonest = max([now, job.earliest, *((one.expected_end or now) + job.min_gap_s for one in leaders)])
+    soonest = max(
+        [now, job.load_at or job.earliest, *((one.expected_end or now) + job.min_gap_s for one in leaders)]
+    )
     if job.planned_start is None or job.planned_start <= soonest + SLOT:
         return "It starts as soon as it can" + (" after the step before it." if leaders else ".")
     grid = Grid(soonest // SLOT * SLOT, (job.planned_start + job.profile.duration_s - soonest) // SLOT + 2)
