@@ -1,5 +1,5 @@
 from edge.scenario.generated import evening
-from edge.studies.bench import button, disk, planner, screen, service, year
+from edge.studies.bench import button, disk, offers, planner, screen, service, year
 
 
 def test_the_same_seed_gives_the_same_case():
@@ -20,6 +20,11 @@ def test_the_planners_benchmark_reports_each_case_beside_cbc():
 def test_the_screens_benchmark_asks_a_real_demo():
     (figure,) = screen.measure(pairs=1, clients=2, seconds=1)
     assert figure.value > 0 and "4 requests from 2 clients, 2 jobs" in figure.note
+
+
+def test_the_offers_benchmark_draws_the_page_of_a_room_with_a_past():
+    (figure,) = offers.measure(pairs=3, days=2, pages=2)
+    assert figure.value > 0 and "2 pages" in figure.note and "48 past runs" in figure.note
 
 
 def test_the_footprints_benchmarks_run_on_a_small_room():
