@@ -18,7 +18,7 @@ _BLUR = np.exp(-0.5 * (np.arange(-36, 37) * SLOT / HOUR) ** 2)
 # A weekday's own record counts as much as that of all days once it is this many weeks long.
 _WEEKS_TO_TRUST = 3
 # A room with no history is taken to be this busy in waking hours. The guess fades within days.
-_ASSUMED_USE, _ASSUMED_DAYS, _FADING_DAYS = 0.6, 1.0, 5
+_ASSUMED_USE, _ASSUMED_DAYS, _FADING_DAYS = 0.5, 0.75, 5
 # People bring several loads at once, so the count in an hour varies more than its mean.
 _ASSUMED_SPREAD, _LEAST_SPREAD, _ASSUMED_VISITS = 2.5, 1.2, 30
 # Today's visits so far show a busy day once there are about this many.
@@ -45,7 +45,9 @@ class Demand:
     spread: float
 
     @classmethod
-    def of(cls, jobs: Sequence[Job], site: Site, now: Instant) -> "Demand":
+    def of(
+        cls, jobs: Sequence[Job], site: Site, now: Instant, watched_since: Instant | None = None
+    ) -> "Demand":
         """Bookings are left out, since they are known in advance."""
         runs = [
             job
@@ -57,7 +59,7 @@ class Demand:
             groups[site.machines[job.machine].kind, bool(job.after)].append(job)
         kinds = {machine.kind for machine in site.machines.values()}
         assumed = {(kind, kind == "dryer" and "washer" in kinds) for kind in kinds}
-        seen = np.arange(min((job.created_at for job in runs), default=now), now, SLOT)
+        seen = np.arange(min([watched_since or now, *(job.created_at for job in runs)]), now, SLOT)
         streams = [
             _stream(site, key, groups[key], by_id, seen, now, is_assumed=key in assumed)
             for key in sorted(assumed | set(groups))
@@ -74,7 +76,8 @@ class Demand:
 
     def queue_chance(self, kind: str, grid: Grid, free: Ints) -> Floats:
         """For each slot, the chance that later arrivals need all of the `free` machines, or more."""
-        mean = sum(self._in_use(one, grid) for one in self.streams if one.kind == kind)
+        # A drum stays taken for a few minutes after its run, until it is emptied.
+        mean = sum(self._in_use(one, grid, one.run_s + SLOT) for one in self.streams if one.kind == kind)
         return _at_least(np.maximum(mean, 1e-9), free, self.spread)
 
     def later_kw(self, grid: Grid, jobs: Sequence[Job]) -> Floats:
@@ -86,15 +89,15 @@ class Demand:
         came = sum(not job.after and job.created_at >= day_start(grid.start, self.site.zone) for job in jobs)
         scale = (came + _VISITS_TO_JUDGE_A_DAY) / (usual + _VISITS_TO_JUDGE_A_DAY)
         return np.asarray(
-            scale * sum(self._in_use(one, grid) * one.kwh * HOUR / one.run_s for one in self.streams)
+            scale * sum(self._in_use(one, grid, one.run_s) * one.kwh * HOUR / one.run_s for one in self.streams)
         )
 
-    def _in_use(self, stream: Stream, grid: Grid) -> Floats:
+    def _in_use(self, stream: Stream, grid: Grid, use_s: float) -> Floats:
         """The mean number of machines that those who come after the grid's first slot will be using."""
         times = grid.times()
         arrivals = stream.per_slot[_week_slots(times, self.site)] * grid.slot_s / SLOT
         arrivals[0] = 0
-        lead, length = round(stream.lead_s / grid.slot_s), max(round(stream.run_s / grid.slot_s), 1)
+        lead, length = round(stream.lead_s / grid.slot_s), max(round(use_s / grid.slot_s), 1)
         return np.convolve(arrivals, np.append(np.zeros(lead), np.ones(length)))[: grid.slots]
 
 

@@ -10,11 +10,12 @@ from edge.domain.peaks import PeakMeter
 from edge.domain.time import HOUR, MINUTE, Floats, Ints
 
 # Those who come later can wait too, so only a part of a likely excess is ever billed.
-_SHARE_BILLED = 0.6
+_SHARE_BILLED = 0.5
 # How uncertain the level is at which the period's peak will end, as a share of that level.
 _LEVEL_ERROR = 0.07
 # Scales a standard deviation to the logistic curve that is closest to the normal one.
 _LOGISTIC = 0.6
+# A day's own highest interval is paid for in any case, so the level is at least this share of it.
 _OWN_DAY = 0.9
 
 
@@ -66,7 +67,6 @@ def _lay(meter: PeakMeter, level_kw: float, bought_kw: Floats, later_kw: Floats,
     levels_kw = np.zeros(len(known_kw))
     for period in meter.periods:
         for day in period.days:
-            # A day's own highest interval is paid for in any case.
             own_kw = _OWN_DAY * float((known_kw + expected_kw)[day.rows].max())
             levels_kw[day.rows] = max(level_kw, day.floor_kw, own_kw)
     variance = (

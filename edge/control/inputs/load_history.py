@@ -117,6 +117,12 @@ class LoadHistory:
                 total_kw += mean_kw(job.load_kw(now), grid)
         return total_kw
 
+    def _watched_since(self, now: Instant) -> Instant:
+        """Days on which nobody came say as much as the others. An imported meter's history says nothing."""
+        if (since := self._room.recall("watched_since", int)) is None:
+            self._room.remember("watched_since", since := now)
+        return int(min(max(since, now - DEMAND_HISTORY_S), now))
+
     def learn(self, site: Site, now: Instant) -> None:
         """Who comes when, anew every few hours."""
         if self._learnt == (period := now // _RELEARN_S):
@@ -130,7 +136,9 @@ class LoadHistory:
                 if now - DEMAND_HISTORY_S <= job.created_at <= now
             ]
         arrivals = Arrivals.of([job for job in jobs if job.created_at >= now - HISTORY_S])
-        self.history = replace(self.history, arrivals=arrivals, demand=Demand.of(jobs, site, now))
+        self.history = replace(
+            self.history, arrivals=arrivals, demand=Demand.of(jobs, site, now, self._watched_since(now))
+        )
 
 
 def _extended(series: Series, grid: Grid, closed: Series) -> Series:

@@ -22,7 +22,7 @@ _MOST_LATER_OFFERS = 3
 # A longer wait is offered only if it gains the price of this much energy.
 _LEAST_GAIN_KWH = 0.04
 # The longest queue that one offer may be expected to cause. A small room feels one taken drum the most.
-_MOST_QUEUE_S, _MORE_QUEUE_S_A_MACHINE = 3.5 * MINUTE, 0.5 * MINUTE
+_MOST_QUEUE_S, _MORE_QUEUE_S_A_MACHINE = 2 * MINUTE, 1.25 * MINUTE
 # The soonest offer with this share of the best one's gain is the one to recommend.
 _GOOD_ENOUGH = 0.75
 _TRIES = 6
@@ -60,7 +60,8 @@ def offers(snapshot: Snapshot, at_once: Wish) -> list[Offer]:
     admit(steps, True, snapshot.jobs, snapshot.situation, snapshot.plan)
     soonest_end = now + _length_s(steps)
     longest_s = longest_delay_s(snapshot, steps[0].machine)
-    # Counted from when the room next opens, so that an evening's load can wait for the morning.
+    if longest_s and not snapshot.site.rules.model_fields_set & {"busy_share", "busy_delay_minutes"}:
+        longest_s = None  # The queue's price does this better, so only a site's own rule caps the offers.
     until = soonest_end + _WAITS_S[-1] if longest_s is None else _soonest_end(snapshot, steps) + longest_s
     prospect = Prospect(snapshot.situation, snapshot.jobs, snapshot.plan, max(until, soonest_end + 4 * HOUR))
     if len(steps) == 1:  # Waiting means that it does not start now.
@@ -129,7 +130,7 @@ def _ladder(
         found.remove(min(found[1:], key=lambda gained: gained[0]))
     if found:
         return [one for _, one in found], False
-    unhindered = ways.search(prospect.can_come, prices_queue=False).cost[times <= soonest_end + _WAITS_S[1]]
+    unhindered = ways.search(prospect.can_come, prices_queue=False).cost[times <= until]
     return [], bool(unhindered.min() < first.value - least_gain)
 
 
