@@ -1,6 +1,6 @@
 """How many people are still to come, learnt for each weekday and hour. See docs/offers.md."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ class Stream:
     per_slot: Floats  # Arrivals in each 5 minutes of the week.
     lead_s: float
     run_s: float
-    kwh: float
+    kw: Floats  # The mean run's power in each 5 minutes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +70,19 @@ class Demand:
     def kwh_a_run(self) -> float:
         return float(
             np.average(
-                [one.kwh for one in self.streams], weights=[one.per_slot.sum() + 1e-9 for one in self.streams]
+                [one.kw.sum() * SLOT / HOUR for one in self.streams],
+                weights=[one.per_slot.sum() + 1e-9 for one in self.streams],
             )
         )
 
     def queue_chance(self, kind: str, grid: Grid, free: Ints) -> Floats:
         """For each slot, the chance that later arrivals need all of the `free` machines, or more."""
         # A drum stays taken for a few minutes after its run, until it is emptied.
-        mean = sum(self._in_use(one, grid, one.run_s + SLOT) for one in self.streams if one.kind == kind)
+        mean = sum(
+            self._later(one, grid, np.ones(round(one.run_s / SLOT) + 1))
+            for one in self.streams
+            if one.kind == kind
+        )
         return _at_least(np.maximum(mean, 1e-9), free, self.spread)
 
     def later_kw(self, grid: Grid, jobs: Sequence[Job]) -> Floats:
@@ -88,17 +93,14 @@ class Demand:
         )
         came = sum(not job.after and job.created_at >= day_start(grid.start, self.site.zone) for job in jobs)
         scale = (came + _VISITS_TO_JUDGE_A_DAY) / (usual + _VISITS_TO_JUDGE_A_DAY)
-        return np.asarray(
-            scale * sum(self._in_use(one, grid, one.run_s) * one.kwh * HOUR / one.run_s for one in self.streams)
-        )
+        return np.asarray(scale * sum(self._later(one, grid, one.kw) for one in self.streams))
 
-    def _in_use(self, stream: Stream, grid: Grid, use_s: float) -> Floats:
-        """The mean number of machines that those who come after the grid's first slot will be using."""
-        times = grid.times()
-        arrivals = stream.per_slot[_week_slots(times, self.site)] * grid.slot_s / SLOT
+    def _later(self, stream: Stream, grid: Grid, each: Floats) -> Floats:
+        """The mean total for those who come after the grid's first slot, if each adds `each` by slot."""
+        arrivals = stream.per_slot[_week_slots(np.arange(grid.start, grid.end, SLOT), self.site)]
         arrivals[0] = 0
-        lead, length = round(stream.lead_s / grid.slot_s), max(round(use_s / grid.slot_s), 1)
-        return np.convolve(arrivals, np.append(np.zeros(lead), np.ones(length)))[: grid.slots]
+        total = np.convolve(arrivals, np.append(np.zeros(round(stream.lead_s / SLOT)), each))
+        return np.asarray(total[(grid.times() - grid.start) // SLOT])
 
 
 def _stream(
@@ -131,7 +133,11 @@ def _stream(
     watched = _blurred(_week_slots(seen, site))
     any_day = np.tile((_by_day(came) + guess_days * guess) / (_by_day(watched) + guess_days), 7)
     per_slot = opened * (came + _WEEKS_TO_TRUST * any_day) / (watched + _WEEKS_TO_TRUST)
-    return Stream(kind, per_slot, lead_s, run_s, float(np.mean([profile.energy_kwh for profile in profiles])))
+    kw = np.zeros(max(-(-profile.duration_s // SLOT) for profile in profiles))
+    for profile, count in Counter(profiles).items():
+        own_kw = profile.profile()
+        kw[: len(own_kw)] += own_kw * count / len(profiles)
+    return Stream(kind, per_slot, lead_s, run_s, kw)
 
 
 def _week_slots(times: Ints, site: Site) -> Ints:

@@ -11,6 +11,8 @@ from edge.domain.time import HOUR, MINUTE, Floats, Ints
 
 # Those who come later can wait too, so only a part of a likely excess is ever billed.
 _SHARE_BILLED = 0.5
+# Of those who come during the running interval, the others can still be offered a later one.
+_SHARE_STARTING_AT_ONCE = 0.5
 # How uncertain the level is at which the period's peak will end, as a share of that level.
 _LEVEL_ERROR = 0.07
 # Scales a standard deviation to the logistic curve that is closest to the normal one.
@@ -64,6 +66,7 @@ class PeakRisk:
 def _lay(meter: PeakMeter, level_kw: float, bought_kw: Floats, later_kw: Floats, lump_kwh: float) -> _Charge:
     charge, known_kw = meter.charge, meter.means_kw(bought_kw)
     expected_kw = meter.means_kw(later_kw) - meter.metered_kw
+    expected_kw[0] *= _SHARE_STARTING_AT_ONCE
     levels_kw = np.zeros(len(known_kw))
     for period in meter.periods:
         for day in period.days:

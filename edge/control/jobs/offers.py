@@ -22,7 +22,7 @@ _MOST_LATER_OFFERS = 3
 # A longer wait is offered only if it gains the price of this much energy.
 _LEAST_GAIN_KWH = 0.04
 # The longest queue that one offer may be expected to cause. A small room feels one taken drum the most.
-_MOST_QUEUE_S, _MORE_QUEUE_S_A_MACHINE = 2 * MINUTE, 1.25 * MINUTE
+_MOST_QUEUE_S, _MORE_QUEUE_S_A_MACHINE = 2.5 * MINUTE, 1.25 * MINUTE
 # The soonest offer with this share of the best one's gain is the one to recommend.
 _GOOD_ENOUGH = 0.75
 _TRIES = 6

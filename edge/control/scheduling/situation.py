@@ -29,6 +29,8 @@ from edge.planning.problem import Placements, Plan, Problem, Task
 # Used until a price is known. Any flat price gives the same plan, and these give plausible costs.
 _TYPICAL_PRICE = {"SEK": 1.0, "NOK": 1.0, "DKK": 0.75}
 _ROOM_TO_BE_LATE_S = 4 * HOUR
+# Inside an appointment a later start is a little better: more is known by then, and a wash lies wet for less.
+_WORTH_OF_AN_HOUR_KWH = 0.02
 _MILD_C = 5.0
 _USUAL_ERROR = 0.3
 
@@ -220,11 +222,13 @@ class Situation:
             return
         net_kw = other_kw + planned_kw(tasks, slots)
         risk = self.peak_risk(rates, net_kw, jobs)
+        lateness_bonus = _WORTH_OF_AN_HOUR_KWH * float(np.abs(rates.buy_per_kwh).mean())
         for task in tasks:
             if task.id in offered and not task.started:
                 starts = np.arange(max(task.deadline - len(task.shape), task.earliest, 0) + 1)
                 covered = np.minimum(starts[:, None] + np.arange(len(task.shape)), slots - 1)
                 costs = risk.added(net_kw - planned_kw([task], slots), covered, np.array(task.shape.kw))
+                costs -= lateness_bonus * np.minimum(starts * rates.grid.slot_hours, 1)
                 task = replace(task, start_costs=tuple(costs.tolist()))
             yield task
 
