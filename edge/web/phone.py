@@ -1,25 +1,23 @@
 """The pages for residents' phones. Whoever has a private link may act on its jobs and cars, and no others."""
 
 import threading
-from datetime import timedelta
 
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.commands import Book, Cancel, Change, ChargeNow, Empty, LeaveQueue, Start
-from edge.control.jobs.bookings import DAYS_AHEAD, free_washers, slots
+from edge.control.commands import Cancel, Change, ChargeNow, Empty, LeaveQueue, Start
 from edge.control.jobs.offers import require_short_wait
 from edge.control.neighbours import made_late
 from edge.control.state import steps_from
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import Job, State
 from edge.domain.queue import Ticket
-from edge.domain.time import HOUR, local
+from edge.domain.time import HOUR
 from edge.web.backend import Backend, new_owner
 from edge.web.charging import ChargerView, charger_view, chargers, choices, read_charge
 from edge.web.drawing import RoomView, draw, told
 from edge.web.errors import explain
-from edge.web.form import drying_programs, instant_in
+from edge.web.form import instant_in
 from edge.web.rates import limit_tickets
 
 _STEP_S = HOUR // 2
@@ -163,34 +161,6 @@ def phone(backend: Backend) -> Blueprint:
     def charge_now(owner: str, charger: str) -> ResponseReturnValue:
         backend.command_queue.send(ChargeNow(own_charger(owner, charger).id))
         return back_to(owner) if is_known(owner) else redirect(url_for(".room"), 303)
-
-    @routes.get("/my/<owner>/book")
-    def free_times(owner: str) -> ResponseReturnValue:
-        snapshot = backend.command_queue.snapshot
-        site, now = snapshot.site, snapshot.now
-        washers = [name for name, one in site.machines.items() if one.kind in ("washer", "washer-dryer")]
-        programs = list(dict.fromkeys(name for washer in washers for name in site.machines[washer].programs))
-        today = local(now, site.zone).date()
-
-        def is_free(start: int) -> bool:
-            return any(free_washers(program, start, snapshot.jobs, site, now) for program in programs)
-
-        days = [slots(today + timedelta(days=later), site, now) for later in range(DAYS_AHEAD + 1)]
-        return draw(
-            backend,
-            "book.html",
-            owner=owner,
-            programs=programs,
-            dryings=drying_programs(site, washers[0]) if washers else [],
-            days=[free for starts in days if (free := list(filter(is_free, starts)))],
-        )
-
-    @routes.post("/my/<owner>/book")
-    def book(owner: str) -> ResponseReturnValue:
-        form = request.form
-        start = instant_in(form.get("start", "")) or 0
-        backend.send(Book(owner, start, form.get("program", ""), form.get("dry")))
-        return back_to(owner)
 
     @routes.errorhandler(Refused)
     def refused(refusal: Refused) -> ResponseReturnValue:

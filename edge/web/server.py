@@ -15,6 +15,7 @@ from werkzeug.exceptions import HTTPException
 
 from edge.web.api import api
 from edge.web.backend import Backend
+from edge.web.booking import booking
 from edge.web.caretaker import SESSION, caretaker
 from edge.web.errors import explain
 from edge.web.guard import LOOPBACK, add_safety_headers, check_host_and_origin
@@ -49,6 +50,7 @@ def create_lan_app(backend: Backend) -> Flask:
     app = _guarded_app(backend, re.escape(urlsplit(backend.lan_url or "").netloc))
     app.before_request(limit_lan(backend.monotonic))
     app.register_blueprint(phone(backend))
+    app.register_blueprint(booking(backend))
     return app
 
 
