@@ -2,7 +2,6 @@
 
 import hashlib
 import hmac
-import re
 import secrets
 from contextlib import closing
 from datetime import date, datetime, timedelta
@@ -12,7 +11,7 @@ from flask.typing import ResponseReturnValue
 from pydantic import ValidationError
 
 from edge.control.api_json import limits_json
-from edge.control.commands import Aim, Impose, Lift, MarkOutOfOrder, SetFlats
+from edge.control.commands import Aim, Impose, Lift, MarkOutOfOrder
 from edge.control.scheduling.reasons import why, why_then
 from edge.domain.errors import BadInput, Refused
 from edge.domain.job import PLANNED, Job
@@ -21,9 +20,9 @@ from edge.domain.time import DAY, iso, local
 from edge.files import problems
 from edge.password import Password, TooManyTries
 from edge.reports.month import Archived, Month, read_month
-from edge.web.backend import Backend, new_owner
-from edge.web.drawing import qr_code
+from edge.web.backend import Backend
 from edge.web.errors import explain
+from edge.web.flats import add_flats_page
 from edge.web.front import pareto_picture
 from edge.web.language import Words
 from edge.web.power import power_picture
@@ -56,15 +55,6 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         return [(job, why(job, snapshot)) for job in snapshot.jobs if job.state in PLANNED] + [
             (job, why_then(job, events, entries.get(job.id), snapshot)) for job in started
         ]
-
-    def draw_flats(error: str | None = None) -> str:
-        flats = sorted(
-            backend.command_queue.snapshot.orders.flats.items(), key=lambda item: (len(item[0]), item[0])
-        )
-        cards = [(flat, backend.link(owner), qr_code(backend.link(owner))) for flat, owner in flats]
-        return render_template(
-            "flats.html", site=backend.command_queue.snapshot.site, cards=cards, error=error
-        )
 
     def draw(error: str | None = None) -> str:
         snapshot = backend.command_queue.snapshot
@@ -143,22 +133,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         backend.command_queue.send(MarkOutOfOrder(machine, "broken" in request.form))
         return home_again()
 
-    @routes.route("/flats", methods=["GET", "POST"])
-    def flats() -> ResponseReturnValue:
-        if not backend.lan_url:
-            return draw("Flats book from their phones, so the site's file needs web.lan_url first."), 404
-        if request.method != "POST":
-            return draw_flats()
-        named = re.findall(r"[^\s,;]+", request.form.get("flats", ""))
-        # Numbers alone, so that no resident's name is ever stored.
-        if wrong := [name for name in named if not re.fullmatch(r"[A-Za-z]?[0-9][0-9A-Za-z-]{0,7}", name)]:
-            return draw_flats(f"{wrong[0][:20]} is not a flat's number like 1101 or B12."), 422
-        known = backend.command_queue.snapshot.orders.flats if "add" in request.form else {}
-        removing = "remove" in request.form
-        backend.command_queue.send(
-            SetFlats({flat: None if removing else new_owner() for flat in named if flat not in known})
-        )
-        return redirect(url_for(".flats"), 303)
+    add_flats_page(routes, backend, draw)
 
     @routes.post("/objective")
     def objective() -> ResponseReturnValue:
