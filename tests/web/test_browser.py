@@ -101,6 +101,7 @@ FAULTS = """() => {
   if (root.scrollWidth > innerWidth) faults.push("too wide");
   if (innerWidth > 600 && root.scrollHeight > innerHeight) faults.push(`too tall: ${root.scrollHeight}`);
   for (const target of document.querySelectorAll("a, button, select")) {
+    if (!target.checkVisibility()) continue;
     const box = target.getBoundingClientRect();
     if (Math.min(box.width, box.height) < 47.9) faults.push(`small: ${target.innerText}`);
     if (target.scrollWidth > target.clientWidth + 1) faults.push(`spills: ${target.innerText}`);
@@ -214,7 +215,9 @@ def test_a_car_is_planned_in_three_taps_and_changed_from_a_phone(page, tmp_path)
         tap(page, "#charger-charger-1", "text=60 kWh", ".choice")
         expect(page.get_by_text("hinner bara få")).to_be_visible()
         link = page.locator("[data-link]").get_attribute("data-link")
-        tap(page, "[data-link]", "#charger-charger-1.alert", "text=English")
+        tap(page, "[data-link]", "#charger-charger-1.alert")
+        page.get_by_label("Språk").click()
+        tap(page, "text=English")
 
         page.set_viewport_size({"width": 360, "height": 740})
         page.goto(link)

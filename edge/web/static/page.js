@@ -12,6 +12,9 @@ for (const kind of ["pointerdown", "keydown"]) {
   });
 }
 
+const languages = document.getElementById("languages");
+addEventListener("click", (tap) => { if (!languages.contains(tap.target)) languages.open = false; });
+
 async function refresh() {
   const source = document.querySelector("main").dataset.live || "/";
   const reply = await fetch(source, { signal: AbortSignal.timeout(PATIENCE_MS) });
@@ -28,6 +31,7 @@ async function refresh() {
   if (!ON_PHONE && performance.now() - touchedAt > IDLE_MS) {
     // The next resident should not meet the last one's form or error.
     if (location.pathname !== "/") location.replace("/");
+    languages.open = false;
     document.body.classList.add("resting");
   }
 }
