@@ -67,9 +67,19 @@ def month_start(instant: Instant, zone: ZoneInfo, months_later: int = 0) -> Inst
     return at_wall_time(date(year, month + 1, 1), 0, zone)
 
 
+class Spoken(str):
+    """A time as text, which keeps its instant so that a page can write it in another language."""
+
+    instant: Instant
+
+
 def spoken(instant: Instant, now: Instant, zone: ZoneInfo) -> str:
     """A time for a sentence: 18:00 within the coming day, and with its date beyond that."""
-    return local(instant, zone).strftime("%H:%M" if abs(instant - now) < 20 * HOUR else "%Y-%m-%d %H:%M")
+    text = Spoken(
+        local(instant, zone).strftime("%H:%M" if abs(instant - now) < 20 * HOUR else "%Y-%m-%d %H:%M")
+    )
+    text.instant = instant
+    return text
 
 
 @dataclass(frozen=True)

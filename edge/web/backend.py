@@ -16,6 +16,7 @@ from edge.password import Password
 from edge.store.store import Store
 from edge.web.messages import Ntfy
 
+BACKEND = "laundry"  # Its key among a Flask app's extensions.
 ACTIONS: dict[str, Callable[[str], Command]] = {
     "start": Start,
     "loaded": Load,

@@ -18,13 +18,13 @@ from edge.domain.job import PLANNED, Job
 from edge.domain.tariff import Limit
 from edge.domain.time import DAY, iso, local
 from edge.files import problems
+from edge.language import Words
 from edge.password import Password, TooManyTries
 from edge.reports.month import Archived, Month, read_month
 from edge.web.backend import Backend
 from edge.web.errors import explain
 from edge.web.flats import add_flats_page
 from edge.web.front import pareto_picture
-from edge.web.language import Words
 from edge.web.power import power_picture
 
 SESSION = timedelta(minutes=15)

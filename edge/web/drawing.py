@@ -1,16 +1,16 @@
 """What the residents' pages share, on the screen and on a phone."""
 
-from flask import render_template
-from flask_babel import get_locale, gettext
+from flask import current_app, render_template
+from flask_babel import get_locale
 from markupsafe import Markup
 
 from edge.control import neighbours
 from edge.domain.errors import Refused
 from edge.domain.time import local
+from edge.language import LANGUAGES, Words
 from edge.web import loads
-from edge.web.backend import Backend
+from edge.web.backend import BACKEND, Backend
 from edge.web.charging import chargers
-from edge.web.language import LANGUAGES, Words
 from edge.web.outlook import picture
 
 _REDRAW_S = 20
@@ -62,7 +62,8 @@ class RoomView:
 
 
 def told(refusal: Refused) -> str:
-    return str(gettext(refusal.text, **refusal.values))
+    snapshot = current_app.extensions[BACKEND].command_queue.snapshot
+    return Words(snapshot.site, snapshot.now, str(get_locale())).refusal(refusal)
 
 
 def qr_code(url: str) -> Markup:

@@ -15,7 +15,7 @@ from edge.domain.job import Job, Reason, State
 from edge.domain.queue import Ticket
 from edge.domain.time import iso
 from edge.feeds.http import tls
-from edge.web.language import Words
+from edge.language import Words
 from edge.web.loads import next_step, was_cancelled_waiting
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from edge.web.api import api
-from edge.web.backend import Backend
+from edge.web.backend import BACKEND, Backend
 from edge.web.booking import booking
 from edge.web.caretaker import SESSION, caretaker
 from edge.web.errors import explain
@@ -71,6 +71,7 @@ def serving(backend: Backend, port: int) -> Iterator[str]:
 
 def _guarded_app(backend: Backend, hosts: str) -> Flask:
     app = Flask(__name__)
+    app.extensions[BACKEND] = backend
     app.config["MAX_CONTENT_LENGTH"] = _MOST_BODY_BYTES
     app.before_request(check_host_and_origin(hosts))
     app.after_request(add_safety_headers)

@@ -100,7 +100,7 @@ def test_the_month_is_shown_and_can_be_saved(logged_in):
     rig, web, _ = logged_in()
     rig.wish("18:00")
     rig.run_until("15:00")
-    assert re.search(r"0,90\skr saved", web.get(HOME).text)
+    assert re.search(r"0.90\sSEK saved", web.get(HOME).text)
     assert "washer-1,wash" in web.get(HOME + "history?month=2026-01&csv").text
     assert "0.90 SEK saved" in web.get(HOME + "history?month=2026-01").text
     assert [web.get(HOME + f"history?month={text}").status_code for text in ("x", "2020-01")] == [422, 404]

@@ -8,13 +8,17 @@ EDGE = Path(__file__).parents[2] / "edge"
 
 
 def texts():
-    methods = [("web/templates/*.html", "jinja2"), ("web/*.py", "python"), ("control/**.py", "python")]
+    methods = [
+        (f"{folder}/**.{ending}", method)
+        for folder in ("web", "control", "language", "reports")
+        for ending, method in (("html", "jinja2"), ("py", "python"))
+    ]
     keywords = dict.fromkeys(["_", "gettext", "Refused", "Conflict", "NotFound", "Unavailable"])
     return {found[2] for found in extract_from_dir(EDGE, methods, keywords=keywords)}
 
 
 def test_every_text_has_its_swedish_with_the_same_blanks():
-    with (EDGE / "web" / "sv.po").open("rb") as file:
+    with (EDGE / "language" / "sv.po").open("rb") as file:
         swedish = {message.id: message.string for message in read_po(file) if message.id}
     assert set(swedish) == texts()
     for english, text in swedish.items():
