@@ -115,7 +115,9 @@ def test_users_text_stays_text(open_room):
 
 
 def test_a_busy_room_offers_only_a_short_wait_and_says_why(open_room, nobody_expected):
-    rig, web = open_room(site=site(("washer-1", "washer-2")), prices=hourly({10: 0.1}))
+    rig, web = open_room(
+        site=site(("washer-1", "washer-2"), rules=Rules(busy_delay_minutes=60)), prices=hourly({10: 0.1})
+    )
     assert "saves" in web.get(f"{FORM}/times?program=wash").text
     rig.press("washer-2")
     page = web.get(f"{FORM}/times?program=wash").text
