@@ -127,7 +127,10 @@ class LoadHistory:
         """Who comes when, anew every few hours."""
         if self._learnt == (period := now // _RELEARN_S):
             return
-        self._learnt, now = period, period * _RELEARN_S  # A restart then learns the same, and moves no start.
+        # A restart learns as of the same moment again, and so moves no start.
+        learnt_at = self._room.recall("learnt_at", int) or 0
+        self._learnt, now = period, learnt_at if learnt_at // _RELEARN_S == period else now
+        self._room.remember("learnt_at", now)
         jobs = []
         with suppress(StoreError):
             jobs = [
