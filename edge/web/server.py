@@ -16,12 +16,12 @@ from werkzeug.exceptions import HTTPException
 from edge.web.api import api
 from edge.web.backend import BACKEND, Backend
 from edge.web.booking import booking
-from edge.web.caretaker import SESSION, caretaker
 from edge.web.errors import explain
 from edge.web.guard import LOOPBACK, add_safety_headers, check_host_and_origin
 from edge.web.language import speak
 from edge.web.listener import listening
 from edge.web.metrics import metrics
+from edge.web.office.routes import SESSION, caretaker
 from edge.web.page import page
 from edge.web.phone import phone
 from edge.web.rates import limit_lan, limit_room

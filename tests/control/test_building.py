@@ -18,7 +18,7 @@ from edge.planning.assets.pv import Panels
 from edge.planning.month_ahead import Flexibility
 from edge.planning.planner import make_plan
 from edge.reports.html.flows import GENERATOR
-from edge.web.power import power_picture
+from edge.web.office.power import power_picture
 from firmware_bridge.devices.simulated import (
     SimulatedBattery,
     SimulatedBurner,

@@ -10,7 +10,7 @@ from edge.planning.worker import Worker
 from edge.replay.run import replay
 from edge.reports.html.flows import flows_of
 from edge.scenario import Scenario
-from edge.web.power import power_picture
+from edge.web.office.power import power_picture
 from firmware_bridge.devices.registry import open_device
 from tests.rig import CBC, Rig, hourly
 from tests.scenarios import EXACT, planned, raw

@@ -24,8 +24,8 @@ from edge.reports.month import Archived, Month, read_month
 from edge.web.backend import Backend
 from edge.web.errors import explain
 from edge.web.flats import add_flats_page
-from edge.web.front import pareto_picture
-from edge.web.power import power_picture
+from edge.web.office.front import pareto_picture
+from edge.web.office.power import power_picture
 
 SESSION = timedelta(minutes=15)
 
@@ -42,7 +42,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
             return read_month(store, first_day)
 
     def draw_login(error: str | None = None) -> str:
-        return render_template("caretaker.html", has_password=bool(password.hash), error=error)
+        return render_template("office/home.html", has_password=bool(password.hash), error=error)
 
     def reasons() -> list[tuple[Job, str]]:
         snapshot = backend.command_queue.snapshot
@@ -64,7 +64,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         except BadInput:
             month = None
         return render_template(
-            "caretaker.html",
+            "office/home.html",
             snapshot=snapshot,
             site=snapshot.site,
             words=Words(snapshot.site, snapshot.now, "en"),

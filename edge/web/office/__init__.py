@@ -1,0 +1,1 @@
+"""The caretaker's pages, in English and Swedish."""
