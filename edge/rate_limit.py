@@ -29,3 +29,9 @@ class RateLimiter:
             if len(self._full_at_s) > _MOST_CLIENTS:
                 del self._full_at_s[next(iter(self._full_at_s))]
             return 0
+
+    def give_back(self, client: str | None = None) -> None:
+        """Returns the token that was just taken, for a limit that counts only failures."""
+        with self._lock:
+            if client in self._full_at_s:
+                self._full_at_s[client] -= self._token_s

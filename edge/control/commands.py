@@ -1,11 +1,12 @@
 """Everything that the screen, the API and the CLI can ask of the loop."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
+from edge.domain.fault_report import Choice
 from edge.domain.fields import Minutes, Model, Time
 from edge.domain.job import Job
 from edge.domain.site import Objective
@@ -148,7 +149,42 @@ class MarkOutOfOrder:
 class SetFlats:
     """Sets the secret in each flat's private link. A secret of None removes the flat."""
 
-    secrets: Mapping[str, str | None]
+    secrets: Mapping[str, str | None] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class RenewCode:
+    flat: str
+
+
+@dataclass(frozen=True)
+class SetTag:
+    """A tag of None takes the flat's tag away."""
+
+    flat: str
+    tag: str | None = field(repr=False)
+
+
+@dataclass(frozen=True)
+class GiveChargers:
+    """Sets the chargers at which the flat's link may plan a car."""
+
+    flat: str
+    chargers: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ReportFault:
+    machine: str
+    choice: Choice
+
+
+@dataclass(frozen=True)
+class ClearReport:
+    """The caretaker has seen to a reported fault."""
+
+    machine: str
+    choice: str
 
 
 class Charge(Model):
@@ -191,6 +227,11 @@ Command: TypeAlias = (
     | Lift
     | MarkOutOfOrder
     | SetFlats
+    | RenewCode
+    | SetTag
+    | GiveChargers
+    | ReportFault
+    | ClearReport
     | Aim
     | Charge
     | ChargeNow

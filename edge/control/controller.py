@@ -215,6 +215,8 @@ class Controller:
                 self._machines.is_safe_to_restart(situation.now),
                 self._about_forecasts(),
                 self._room.queue,
+                access=self._room.access,
+                reports=self._room.reports,
             )
         )
 

@@ -1,8 +1,8 @@
 """What the loop publishes after each tick. Immutable, so any thread may read it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -12,6 +12,8 @@ from edge.control.accounting.totals import Totals
 from edge.control.inputs.feed_cache import Health
 from edge.control.scheduling.situation import Outlook, Situation
 from edge.control.state import drums
+from edge.domain.access import Access
+from edge.domain.fault_report import FaultReport
 from edge.domain.job import PLANNED, Job, Reason, State
 from edge.domain.orders import Orders
 from edge.domain.presets import PRESETS
@@ -44,6 +46,7 @@ NoticeCode: TypeAlias = Literal[
     "database",
     "device",
     "run",
+    "reported",
     "internal",
 ]
 
@@ -85,6 +88,8 @@ class Snapshot:
     safe_to_restart: bool
     about_forecasts: str
     queue: tuple[Ticket, ...] = ()
+    access: Mapping[str, Access] = field(default_factory=dict)
+    reports: tuple[FaultReport, ...] = ()
 
     @property
     def site(self) -> Site:
@@ -135,6 +140,12 @@ class Snapshot:
         return (
             *self.faults,
             *self._bad_runs(),
+            *(
+                Notice(
+                    "reported", f"{self.site.machine_name(one.machine)}: a fault is reported ({one.choice})."
+                )
+                for one in self.reports
+            ),
             *(
                 generated
                 if any(feed.signal == "prices" and "generated" in feed.sources for feed in self.feeds)

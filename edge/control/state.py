@@ -10,7 +10,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from edge.control.clock import Belief
 from edge.control.journal import Checkpoint, CheckpointWriter, DatabaseMarks, read_checkpoint
+from edge.domain.access import Access, with_unique_codes
 from edge.domain.errors import NotFound, Unavailable
+from edge.domain.fault_report import FaultReport
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
 from edge.domain.ledger import Entry, Run
 from edge.domain.orders import Orders
@@ -56,6 +58,8 @@ class RoomState:
         self.dated_by_wall_clock, self._clock = self.checkpoint.dated_by_wall_clock, self.checkpoint.clock
         self._count = max(store.job_count(), self.checkpoint.job_count)
         self._take_up_checkpoint(now)
+        self.access = with_unique_codes(self.orders.flats, self.recall("access", dict[str, Access]) or {})
+        self.reports: tuple[FaultReport, ...] = self.recall("fault_reports", tuple[FaultReport, ...]) or ()
         leaders = {name for job in self.jobs.values() for name in job.after} - set(self.jobs)
         self.jobs |= {job.id: job for name in sorted(leaders) if (job := store.job(name))}
         self.entries = store.entries(list(self.jobs))
@@ -174,6 +178,14 @@ class RoomState:
             self.queue = tickets
             self.remember("queue", [vars(ticket) for ticket in tickets])
 
+    def put_access(self, access: dict[str, Access]) -> None:
+        self.access = access
+        self.remember("access", {flat: vars(own) for flat, own in access.items()})
+
+    def put_reports(self, reports: tuple[FaultReport, ...]) -> None:
+        self.reports = reports
+        self.remember("fault_reports", [vars(report) for report in reports])
+
     def empty(self, machine: str, now: Instant) -> Job | None:
         """Notes that a finished load has left that drum. Any other load stays as it is."""
         if (job := self.drums(now).get(machine)) and job.state is State.FINISHED:
@@ -270,6 +282,7 @@ class RoomState:
         """What is done inside is undone unless it gets on record: on disk, or else in the journal."""
         before = self.jobs.copy(), self.orders, self.states.copy(), self._unsaved.copy(), self._count
         queue = self.queue
+        access, reports = self.access, self.reports
         try:
             yield
             if not self.save() and (needs_disk or not self._journaled):
@@ -277,6 +290,7 @@ class RoomState:
         except BaseException as error:
             self.jobs, self.orders, self.states, self._unsaved, self._count = before
             self.queue, self._journaled = queue, False
+            self.access, self.reports = access, reports
             if isinstance(error, Unavailable):
                 self.write_journal()
             raise

@@ -1,6 +1,6 @@
 """What the residents' pages share, on the screen and on a phone."""
 
-from flask import current_app, render_template
+from flask import current_app, g, render_template
 from flask_babel import get_locale
 from markupsafe import Markup
 
@@ -52,6 +52,7 @@ class RoomView:
             snapshot.orders,
             chargers(snapshot),
             snapshot.situation.prices,
+            g.get("flat"),
             error,
         )
         drawn_from, page = self._drawn.get(language, (None, ""))

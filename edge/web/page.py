@@ -17,11 +17,18 @@ from edge.web.drawing import RoomView, draw, qr_code, told
 from edge.web.errors import explain
 from edge.web.form import drying_programs, read_offer, read_wish, times_of_day
 from edge.web.loads import left_in_drums, was_cancelled_waiting, wish_again
+from edge.web.report_fault import add_fault_pages
+from edge.web.sign_in import sign_out, signed_in_owner
 
 
 def page(backend: Backend) -> Blueprint:
     routes = Blueprint("page", __name__)
     draw_room = RoomView(backend)
+    add_fault_pages(routes, backend)
+
+    def one_off_link() -> str | None:
+        """A flat that is signed in has its own link, which the screen never shows."""
+        return new_owner() if backend.lan_url and not signed_in_owner() else None
 
     def draw_window(machine: str, error: str | None = None) -> str:
         snapshot = backend.command_queue.snapshot
@@ -88,7 +95,7 @@ def page(backend: Backend) -> Blueprint:
     @routes.post("/machines/<machine>")
     def wish(machine: str) -> ResponseReturnValue:
         snapshot = backend.command_queue.snapshot
-        owner, offer = new_owner() if backend.lan_url else None, request.form.get("offer")
+        link, offer = one_off_link(), request.form.get("offer")
         try:
             wish = (
                 read_offer(machine, offer)
@@ -97,7 +104,9 @@ def page(backend: Backend) -> Blueprint:
             )
             if wish.deadline:
                 require_short_wait(snapshot, jobs_of(snapshot, wish), wish.deadline)
-            return carry_out(Request(wish, "screen", owner), owner)
+            reply = carry_out(Request(wish, "screen", link or signed_in_owner()), link)
+            sign_out()
+            return reply
         except Refused as refusal:
             return (draw_offers if offer else draw_window)(machine, told(refusal)), explain(refusal)[1]
 
@@ -112,8 +121,8 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.post("/queue/<kind>")
     def join(kind: str) -> ResponseReturnValue:
-        ticket = backend.join(kind, new_owner() if backend.lan_url else None)
-        if ticket.owner:
+        ticket = backend.join(kind, signed_in_owner() or one_off_link())
+        if ticket.owner and not signed_in_owner():
             return redirect(url_for(".link", owner=ticket.owner), 303)
         return redirect(url_for(".queue", kind=kind, own=ticket.number), 303)
 
@@ -145,8 +154,9 @@ def page(backend: Backend) -> Blueprint:
         view = charger_view(backend.command_queue.snapshot, charger)
         # A change leaves the link with whoever has it, and does not show it again.
         known = view.wish.owner if view.wish else None
-        fresh = new_owner() if backend.lan_url and not known else None
-        backend.command_queue.send(read_charge(view, request.form, known or fresh))
+        fresh = None if known else one_off_link()
+        backend.command_queue.send(read_charge(view, request.form, known or fresh or signed_in_owner()))
+        sign_out()
         if fresh:
             return redirect(url_for(".link", owner=fresh), 303)
         if charger_view(backend.command_queue.snapshot, charger).short_kwh:

@@ -25,6 +25,7 @@ from edge.web.office.routes import SESSION, caretaker
 from edge.web.page import page
 from edge.web.phone import phone
 from edge.web.rates import limit_lan, limit_room
+from edge.web.sign_in import sign_in
 
 __all__ = ["Backend", "create_app", "create_lan_app", "serving"]
 
@@ -36,6 +37,7 @@ def create_app(backend: Backend) -> Flask:
     app.before_request(limit_room(backend.monotonic))
     app.register_blueprint(api(backend))
     app.register_blueprint(page(backend))
+    app.register_blueprint(sign_in(backend))
     app.register_blueprint(metrics(backend.command_queue))
 
     @app.get("/healthz")

@@ -11,30 +11,37 @@ from edge.control.commands import (
     Change,
     Charge,
     ChargeNow,
+    ClearReport,
     Command,
     Confirm,
     Empty,
+    GiveChargers,
     Impose,
     JoinQueue,
     LeaveQueue,
     Lift,
     Load,
     MarkOutOfOrder,
+    RenewCode,
+    ReportFault,
     Request,
     Schedule,
     SetFlats,
+    SetTag,
     Start,
 )
+from edge.control.fault_reports import add_report, clear_report
+from edge.control.flats import change_access, set_flats
 from edge.control.interruptible import InterruptibleExecutor
 from edge.control.jobs.admission import admit, chain
-from edge.control.jobs.bookings import MOST_FLATS, booking, free_washers
+from edge.control.jobs.bookings import booking, free_washers
 from edge.control.jobs.queue import Queue
 from edge.control.jobs.times import with_manual_start
 from edge.control.machines.supervisor import Machines
 from edge.control.scheduling.scheduler import Scheduler
 from edge.control.scheduling.situation import Situation
 from edge.control.state import RoomState, steps_from
-from edge.domain.errors import Conflict, Refused, Unavailable
+from edge.domain.errors import Conflict, Unavailable
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.orders import order_id
 from edge.domain.queue import Ticket
@@ -110,13 +117,13 @@ class CommandHandlers:
             case MarkOutOfOrder():
                 self._mark(command, situation)
             case SetFlats():
-                flats = {f: s for f, s in (self._room.orders.flats | dict(command.secrets)).items() if s}
-                if len(flats) > MOST_FLATS:
-                    raise Refused("There can be at most %(count)s flats.", count=MOST_FLATS)
-                orders = self._room.orders.model_copy(update={"flats": flats})
-                self._room.change_orders(
-                    orders, situation.now, f"the links of {len(command.secrets)} flats changed"
-                )
+                set_flats(self._room, command, situation.now)
+            case RenewCode() | SetTag() | GiveChargers():
+                change_access(self._room, command, situation.now)
+            case ReportFault():
+                add_report(self._room, command, situation.now)
+            case ClearReport():
+                clear_report(self._room, command, situation.now)
             case Charge():
                 self._building.begin_charge(command, situation.now)
             case ChargeNow():

@@ -133,7 +133,7 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         backend.command_queue.send(MarkOutOfOrder(machine, "broken" in request.form))
         return home_again()
 
-    add_flats_page(routes, backend, draw)
+    add_flats_page(routes, backend)
 
     @routes.post("/objective")
     def objective() -> ResponseReturnValue:
