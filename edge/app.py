@@ -124,7 +124,7 @@ def serve(
         password = Password(store.path.parent) if store.path else None
         reader = partial(Store, store.path, read_only=True)
         with serving(
-            Backend(command_queue, reader, interfaces.press, password, web.lan_url, ntfy), web.port
+            Backend(command_queue, reader, interfaces.press, password, web.lan_url, ntfy), web.port, web
         ) as url:
             if web.lan_url:
                 log.info("Phones are served at %s", web.lan_url)

@@ -19,6 +19,8 @@ _PATHS = (
     ("co2", "path"),
     ("planner", "cbc_path"),
     ("mqtt", "ca_file"),
+    ("web", "certificate"),
+    ("web", "key"),
 )
 
 

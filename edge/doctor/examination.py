@@ -8,12 +8,13 @@ from functools import partial
 
 from edge.config import Config
 from edge.control.background import in_thread
-from edge.doctor import computer, devices, feeds
+from edge.doctor import computer, devices, feeds, https
 from edge.doctor.finding import Finding, Level
 from edge.doctor.risks import risks
 from edge.domain.errors import BadInput, Refused
 from edge.domain.time import Clock
 from edge.store.folder import locked
+from edge.web.certificate import Certificate
 from firmware_bridge.box import BoxError
 from firmware_bridge.connections.base import by_connection
 
@@ -38,7 +39,7 @@ _NOTICES: dict[str, tuple[str, Level, str]] = {
     "feed": ("feeds", "warning", _READ_LOG),
     "database": ("database", "warning", _READ_LOG),
 }
-_ORDER = ("service", "clock", "solver", "pins", "database", "backup", "disk", "feeds", "broker", "meter")
+_ORDER = ("service", "clock", "solver", "pins", "database", "backup", "disk", "feeds", "broker", "meter", "https")
 
 
 def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[float], None]) -> list[Finding]:
@@ -71,6 +72,9 @@ def _checks_that_disturb_nothing(config: Config, clock: Clock) -> Iterator[Check
     yield "disk", partial(computer.disk, site.state_dir)
     for signal, chain in config.feeds(clock).items():
         yield "feeds", partial(feeds.sources, signal, chain, clock.now(), site.timezone)
+    if (web := config.web).lan_url and web.certificate and web.key:
+        files = Certificate(web.certificate, web.key)
+        yield "https", partial(https.certificate, files, web.lan_url, site.state_dir, clock.now())
     if config.mqtt:
         yield "broker", partial(devices.broker, config.mqtt)
 

@@ -15,7 +15,8 @@ def check_host_and_origin(hosts: str) -> Callable[[], None]:
         if not re.fullmatch(hosts, host):
             own = "127.0.0.1 or localhost" if hosts == LOOPBACK else "the address on the room's screen"
             abort(403, f"Unknown Host. Use {own}.")
-        foreign = request.headers.get("Origin", f"http://{host}").lower() != f"http://{host}"
+        origin = f"{request.scheme}://{host}"
+        foreign = request.headers.get("Origin", origin).lower() != origin
         sent_from = request.headers.get("Sec-Fetch-Site", "none")
         if foreign or (request.method not in SAFE_METHODS and sent_from not in ("none", "same-origin")):
             abort(403, "Foreign Origin. Use the controller's own page.")

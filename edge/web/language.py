@@ -28,5 +28,5 @@ def speak(app: Flask, default: str) -> None:
     def language(language: str) -> ResponseReturnValue:
         private = re.match(r"/(my|link)/[\w-]+", request.form.get("back", ""), re.ASCII)
         response = redirect(private[0] if private else "/", 303)
-        response.set_cookie(_COOKIE, language, samesite="Lax")
+        response.set_cookie(_COOKIE, language, samesite="Lax", secure=request.is_secure)
         return response

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from flask import Flask
+from wsgiref.types import WSGIApplication
 from waitress import wasyncore
 from waitress.server import create_server
 
@@ -19,12 +19,12 @@ _IDLE_S = 30
 
 
 @contextmanager
-def listening(app: Flask, host: str, port: int, threads: int, buffered_bytes: int) -> Iterator[int]:
+def listening(app: WSGIApplication, host: str, port: int, threads: int, buffered_bytes: int) -> Iterator[int]:
     """Yields the port. Waitress takes in a whole body before Flask sees it, up to `buffered_bytes`."""
     # Waitress warns whenever a request waits for a thread, which is normal here.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     channels: dict[int, Any] = {}
-    with _socket(host, port) as listener:
+    with open_port(host, port) as listener:
         server: Any = create_server(
             app,
             channels,
@@ -35,6 +35,7 @@ def listening(app: Flask, host: str, port: int, threads: int, buffered_bytes: in
             connection_limit=2 * MOST_CONNECTIONS,
             channel_timeout=_IDLE_S,
             asyncore_use_poll=True,
+            clear_untrusted_proxy_headers=False,  # Only lan.py reads them, and checks who sent them.
         )
         _drop_oldest_when_full(server)
         thread = threading.Thread(target=server.run, name=f"web {port}", daemon=True)
@@ -61,7 +62,7 @@ def _drop_oldest_when_full(server: Any) -> None:
     server.handle_accept = handle_accept
 
 
-def _socket(host: str, port: int) -> socket.socket:
+def open_port(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port))
     except OSError as error:

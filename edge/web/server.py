@@ -13,6 +13,8 @@ from flask import Flask
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
+from edge.config.sections import WebSettings
+from edge.web.lan import serving_phones
 from edge.web.api import api
 from edge.web.backend import BACKEND, Backend
 from edge.web.booking import booking
@@ -50,6 +52,7 @@ def create_app(backend: Backend) -> Flask:
 
 def create_lan_app(backend: Backend) -> Flask:
     app = _guarded_app(backend, re.escape(urlsplit(backend.lan_url or "").netloc))
+    app.config["SESSION_COOKIE_SECURE"] = (backend.lan_url or "").startswith("https:")
     app.before_request(limit_lan(backend.monotonic))
     app.register_blueprint(phone(backend))
     app.register_blueprint(booking(backend))
@@ -57,15 +60,12 @@ def create_lan_app(backend: Backend) -> Flask:
 
 
 @contextmanager
-def serving(backend: Backend, port: int) -> Iterator[str]:
-    """Yields the room's URL. Port 0 picks a free one."""
+def serving(backend: Backend, port: int, web: WebSettings | None = None) -> Iterator[str]:
+    """Yields the room's URL. Port 0 picks a free one. `web` is needed only for HTTPS."""
     with ExitStack() as stack:
         if backend.lan_url:
-            lan = urlsplit(backend.lan_url)
-            host = "127.0.0.1" if re.fullmatch(LOOPBACK, lan.netloc) else "0.0.0.0"
-            stack.enter_context(
-                listening(create_lan_app(backend), host, lan.port or 0, 2, 4 * _MOST_BODY_BYTES)
-            )
+            web = web or WebSettings(port=port, lan_url=backend.lan_url)
+            stack.enter_context(serving_phones(create_lan_app(backend), web, 4 * _MOST_BODY_BYTES))
         # Far above the limit on a body, so that a program is told of that limit in JSON.
         port = stack.enter_context(listening(create_app(backend), "127.0.0.1", port, 4, 32_000_000))
         yield f"http://127.0.0.1:{port}"
