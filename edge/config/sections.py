@@ -79,7 +79,9 @@ class WebSettings(Model):
         if not is_https and (self.certificate or self.proxy or self.lan_port):
             raise ValueError("certificate, key, proxy and lan_port need a lan_url that begins with https://")
         if is_https and not self.lan_port and (self.proxy or (self.phones_port or 0) < _LEAST_PORT):
-            raise ValueError("give lan_port, the port from 1024 to which the proxy or router passes phones on")
+            raise ValueError(
+                "give lan_port, the port from 1024 to which the proxy or router passes phones on"
+            )
         if self.phones_port == self.port:
             name = "lan_port" if self.lan_port else "lan_url"
             raise ValueError(f"{name} needs a port of its own, since {self.port} is the room's screen")

@@ -174,6 +174,14 @@ class GiveChargers:
 
 
 @dataclass(frozen=True)
+class AddToFlat:
+    """Moves what a one-off link has to a flat's link. Both are secrets."""
+
+    link: str = field(repr=False)
+    flat_link: str = field(repr=False)
+
+
+@dataclass(frozen=True)
 class ReportFault:
     machine: str
     choice: Choice
@@ -230,6 +238,7 @@ Command: TypeAlias = (
     | RenewCode
     | SetTag
     | GiveChargers
+    | AddToFlat
     | ReportFault
     | ClearReport
     | Aim

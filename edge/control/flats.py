@@ -1,8 +1,8 @@
-"""Carries out the caretaker's changes to the flats. No secret, code or tag goes into an event."""
+"""Carries out changes to the flats. No secret, code or tag goes into an event."""
 
 from dataclasses import replace
 
-from edge.control.commands import GiveChargers, RenewCode, SetFlats, SetTag
+from edge.control.commands import AddToFlat, GiveChargers, RenewCode, SetFlats, SetTag
 from edge.control.jobs.bookings import MOST_FLATS
 from edge.control.state import RoomState
 from edge.domain.access import TAG, flat_with, with_unique_codes
@@ -40,3 +40,20 @@ def change_access(room: RoomState, command: RenewCode | SetTag | GiveChargers, n
             own, what = replace(own, chargers=command.chargers), "chargers"
     room.put_access(with_unique_codes(flats, others | {flat: own}))
     room.record(Event(now, "orders", detail=f"the {what} of flat {flat} changed"))
+
+
+def add_to_flat(room: RoomState, command: AddToFlat) -> None:
+    link, owner = command.link, command.flat_link
+    if room.orders.flat_of(link) or not room.orders.flat_of(owner):
+        raise Refused("Open your flat’s own link on this phone first.")
+    queued_for = [ticket.kind for ticket in room.queue if ticket.owner in (link, owner)]
+    if len(set(queued_for)) < len(queued_for):
+        raise Conflict("Your flat is in that queue already.")
+    for job in [job for job in room.jobs.values() if job.owner == link]:
+        room.put(replace(job, owner=owner))
+    room.put_queue(tuple(replace(one, owner=owner) if one.owner == link else one for one in room.queue))
+    charges = {
+        name: one.model_copy(update={"owner": owner}) if one.owner == link else one
+        for name, one in room.orders.charges.items()
+    }
+    room.put_orders(room.orders.model_copy(update={"charges": charges}))

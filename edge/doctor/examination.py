@@ -39,7 +39,19 @@ _NOTICES: dict[str, tuple[str, Level, str]] = {
     "feed": ("feeds", "warning", _READ_LOG),
     "database": ("database", "warning", _READ_LOG),
 }
-_ORDER = ("service", "clock", "solver", "pins", "database", "backup", "disk", "feeds", "broker", "meter", "https")
+_ORDER = (
+    "service",
+    "clock",
+    "solver",
+    "pins",
+    "database",
+    "backup",
+    "disk",
+    "feeds",
+    "broker",
+    "meter",
+    "https",
+)
 
 
 def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[float], None]) -> list[Finding]:

@@ -12,7 +12,9 @@ from edge.web.certificate import Certificate
 
 _WARN_DAYS = 14
 _RENEW = "Put a valid certificate and its key in place. The service takes them up by itself."
-_MOVE = "Copy it into /etc/laundry with `sudo install -m 640 -g laundry`, and name the copy in the site's file."
+_MOVE = (
+    "Copy it into /etc/laundry with `sudo install -m 640 -g laundry`, and name the copy in the site's file."
+)
 # The service's sandbox hides these folders.
 _HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
 

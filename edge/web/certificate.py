@@ -21,7 +21,10 @@ class Certificate:
         def refuse_passphrase() -> str:
             raise BadInput(f"web.key: {self.key} has a passphrase, which nobody is there to type; remove it")
 
-        for name, path, mark in (("certificate", self.chain, "CERTIFICATE"), ("key", self.key, "PRIVATE KEY")):
+        for name, path, mark in (
+            ("certificate", self.chain, "CERTIFICATE"),
+            ("key", self.key, "PRIVATE KEY"),
+        ):
             try:
                 with path.open("rb") as file:
                     if f"{mark}-----".encode() not in file.read(1_000_000):
@@ -39,7 +42,7 @@ class Certificate:
         return context
 
     def expiry(self, host: str) -> Instant:
-        """Shakes hands in memory, as a phone that trusts the issuer would, and raises what it would refuse."""
+        """Connects in memory like a phone that trusts the issuer, and raises if it would refuse."""
         up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
         server = self.context().wrap_bio(up, down, server_side=True)
         trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -73,7 +76,9 @@ class Renewing:
                 log.info("Phones get the certificate in %s", self._certificate.chain)
             except BadInput as error:
                 if seen != self._seen:
-                    log.error("%s. %s", error, "The last one stays" if self._context else "Phones are shut out")
+                    log.error(
+                        "%s. %s", error, "The last one stays" if self._context else "Phones are shut out"
+                    )
             self._seen = seen
         return self._context
 

@@ -19,7 +19,9 @@ _THREADS = 2
 
 def serving_phones(app: WSGIApplication, web: WebSettings, body_bytes: int) -> AbstractContextManager[object]:
     listen = partial(listening, threads=_THREADS, buffered_bytes=body_bytes)
-    is_local = web.proxy.is_loopback if web.proxy else re.fullmatch(LOOPBACK, urlsplit(web.lan_url or "").netloc)
+    is_local = (
+        web.proxy.is_loopback if web.proxy else re.fullmatch(LOOPBACK, urlsplit(web.lan_url or "").netloc)
+    )
     host, port = "127.0.0.1" if is_local else "0.0.0.0", web.phones_port or 0
     if web.proxy:
         return listen(_decrypted(app, partial(_forwarded_by, web.proxy)), host, port)
@@ -51,7 +53,9 @@ def serving_phones(app: WSGIApplication, web: WebSettings, body_bytes: int) -> A
 
 def _forwarded_by(proxy: IPv4Address, environ: WSGIEnvironment) -> str:
     if environ["REMOTE_ADDR"] != str(proxy):
-        raise Forbidden(f"This port answers only web.proxy, and this request is from {environ['REMOTE_ADDR']}.")
+        raise Forbidden(
+            f"This port answers only web.proxy, and this request is from {environ['REMOTE_ADDR']}."
+        )
     # The proxy adds the last address. Any before it are the phone's own claims.
     address: str = environ.get("HTTP_X_FORWARDED_FOR", "").rpartition(",")[2].strip()
     if not address:

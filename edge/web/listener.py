@@ -7,8 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-
 from wsgiref.types import WSGIApplication
+
 from waitress import wasyncore
 from waitress.server import create_server
 

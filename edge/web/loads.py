@@ -14,7 +14,20 @@ _TO_SET_TIMER_S = 10 * MINUTE
 
 def next_step(job: Job | None, snapshot: Snapshot) -> Job | None:
     steps = snapshot.followers(job) if job else []
-    return next((step for step in steps if step.state is State.RESERVED), None)
+    return next(
+        (step for step in steps if step.state is State.RESERVED and not is_held_up(step, snapshot)), None
+    )
+
+
+def is_held_up(job: Job, snapshot: Snapshot) -> bool:
+    """Whether a step before it has failed or needs a look, so that its own times mean nothing."""
+    leaders = filter(None, map(snapshot.job, job.after))
+    return job.state is State.RESERVED and any(
+        one.state is State.FAILED
+        or one.reason in (Reason.UNSURE, Reason.TOO_LONG)
+        or is_held_up(one, snapshot)
+        for one in leaders
+    )
 
 
 def longest_wait(steps: Sequence[Job], now: Instant) -> Job:

@@ -11,12 +11,14 @@ from typing import Any, Protocol
 
 from edge.control.neighbours import is_late
 from edge.control.snapshot import Snapshot
+from edge.domain.fault_report import FaultReport
 from edge.domain.job import Job, Reason, State
 from edge.domain.queue import Ticket
 from edge.domain.time import iso
 from edge.feeds.http import tls
 from edge.language import Words
-from edge.web.loads import next_step, was_cancelled_waiting
+from edge.web.fault_words import fault_words
+from edge.web.loads import is_held_up, next_step, was_cancelled_waiting
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +56,7 @@ class Webhook:
 
 @dataclass(frozen=True)
 class Ntfy:
-    """A private link has a topic of its own. The site's topic gets the other jobs, and every failure."""
+    """A private link has a topic of its own. The site's topic gets the other jobs, and every fault."""
 
     url: str
     token: str | None = field(default=None, repr=False)
@@ -149,7 +151,7 @@ def _news(job: Job) -> tuple[str, Reason | None] | None:
 
 def _room_news(snapshot: Snapshot) -> Iterator[tuple[object, Callable[[], Message]]]:
     """The news that holds now and depends on more than a job's own state, each with a key to know it by."""
-    late = {job.id for job in snapshot.jobs if is_late(job, snapshot)}
+    late = {job.id for job in snapshot.jobs if is_late(job, snapshot) and not is_held_up(job, snapshot)}
     # A step whose owner is overdue, or whose wash is late, is no news of its own.
     events = [
         ("late", job)
@@ -175,6 +177,16 @@ def _room_news(snapshot: Snapshot) -> Iterator[tuple[object, Callable[[], Messag
     for ticket in snapshot.queue:
         if ticket.machine:
             yield ("turn", ticket.number, ticket.joined_at), partial(_turn, ticket, ticket.machine, snapshot)
+    for report in snapshot.reports:
+        yield (report.machine, report.choice, report.time), partial(_reported, report, snapshot)
+
+
+def _reported(report: FaultReport, snapshot: Snapshot) -> Message:
+    words = Words(snapshot.site, snapshot.now, snapshot.site.language)
+    text = words.gettext("A resident reports a fault in %(machine)s: “%(fault)s”.")
+    blanks = {"machine": words.machine(report.machine), "fault": fault_words(words)[report.choice]}
+    message = _with_facts("reported", text % blanks, report.machine, None, None, snapshot)
+    return Message(message.facts | {"reason": report.choice}, None)
 
 
 def _turn(ticket: Ticket, machine: str, snapshot: Snapshot) -> Message:

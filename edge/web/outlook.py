@@ -7,6 +7,7 @@ import numpy as np
 from edge.control.snapshot import Snapshot
 from edge.domain.job import OPEN
 from edge.domain.time import HOUR, SLOT, Grid, Instant
+from edge.web.loads import is_held_up
 
 _HOURS = 18
 _BARS = 2 * _HOURS
@@ -44,7 +45,7 @@ def picture(snapshot: Snapshot) -> Picture:
     ends = sorted(
         (job.expected_end, job.profile.duration_s)
         for job in snapshot.jobs
-        if job.state in OPEN and job.expected_end
+        if job.state in OPEN and job.expected_end and not is_held_up(job, snapshot)
     )
     runs = [(x(end - run_s), x(end) - x(end - run_s), n % _LANES) for n, (end, run_s) in enumerate(ends)]
     return Picture(

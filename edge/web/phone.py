@@ -2,31 +2,36 @@
 
 import threading
 
-from flask import Blueprint, redirect, request, url_for
+from flask import Blueprint, jsonify, make_response, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.commands import Cancel, Change, ChargeNow, Empty, LeaveQueue, Start
+from edge.control.commands import AddToFlat, Cancel, Change, ChargeNow, Empty, LeaveQueue, Start
 from edge.control.jobs.offers import require_short_wait
 from edge.control.neighbours import made_late
 from edge.control.state import steps_from
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import Job, State
 from edge.domain.queue import Ticket
-from edge.domain.time import HOUR
+from edge.domain.time import DAY, HOUR
 from edge.web.backend import Backend, new_owner
 from edge.web.charging import ChargerView, charger_view, chargers, choices, read_charge
 from edge.web.drawing import RoomView, draw, told
 from edge.web.errors import explain
 from edge.web.form import instant_in
 from edge.web.rates import limit_tickets
+from edge.web.report_fault import add_fault_pages
 
 _STEP_S = HOUR // 2
+# It holds the flat's link that was last opened on this phone, to which one-off links can then be added.
+_FLAT_COOKIE = "flat_link"
+_PAPER = "#edf1f2"  # The pages' background.
 
 
 def phone(backend: Backend) -> Blueprint:
     routes = Blueprint("phone", __name__)
     draw_room, one_claim = RoomView(backend), threading.Lock()
     limit_newcomer = limit_tickets(backend.monotonic)
+    add_fault_pages(routes, backend)
 
     def is_known(owner: str) -> bool:
         snapshot = backend.command_queue.snapshot
@@ -41,14 +46,13 @@ def phone(backend: Backend) -> Blueprint:
         return [view for view in chargers(backend.command_queue.snapshot).values() if view.belongs_to(owner)]
 
     def open_to(owner: str) -> list[ChargerView]:
-        """The chargers that this link may claim.
-
-        A car with no plan has no known owner, so any flat may claim one at a time.
-        """
+        """A charger cannot tell whose car it has, so a link may plan only at those given to its flat."""
         snapshot = backend.command_queue.snapshot
-        if own_cars(owner) or not snapshot.orders.flat_of(owner):
-            return []
-        return [view for view in chargers(snapshot).values() if view.state == "unplanned"]
+        flat = snapshot.orders.flat_of(owner)
+        given = snapshot.access[flat].chargers if flat else ()
+        return [
+            view for view in chargers(snapshot).values() if view.state == "unplanned" and view.id in given
+        ]
 
     def own_charger(owner: str, charger: str) -> ChargerView:
         view = charger_view(backend.command_queue.snapshot, charger)
@@ -63,6 +67,8 @@ def phone(backend: Backend) -> Blueprint:
             "own.html",
             owner=owner,
             flat=snapshot.orders.flat_of(owner),
+            phones_flat=snapshot.orders.flat_of(request.cookies.get(_FLAT_COOKIE)),
+            paper=_PAPER,
             jobs=snapshot.owned_by(owner),
             tickets=tickets(owner),
             cars=own_cars(owner),
@@ -93,7 +99,46 @@ def phone(backend: Backend) -> Blueprint:
 
     @routes.get("/my/<owner>")
     def own(owner: str) -> ResponseReturnValue:
-        return draw_own(owner)
+        response = make_response(draw_own(owner))
+        if backend.command_queue.snapshot.orders.flat_of(owner):
+            response.set_cookie(
+                _FLAT_COOKIE,
+                owner,
+                365 * DAY,
+                path="/my",
+                secure=request.is_secure,
+                httponly=True,
+                samesite="Lax",
+            )
+        return response
+
+    @routes.get("/my/<owner>/manifest.json")
+    def manifest(owner: str) -> ResponseReturnValue:
+        """Lets the page be put on a phone's home screen."""
+        response = jsonify(
+            name=backend.command_queue.snapshot.site.name,
+            start_url=url_for(".own", owner=owner),
+            scope="/",
+            display="minimal-ui",  # With a Back button, since the room's view has no link to this page.
+            theme_color=_PAPER,
+            background_color=_PAPER,
+            icons=[
+                {
+                    "src": url_for("static", filename=f"app-{px}.png"),
+                    "sizes": f"{px}x{px}",
+                    "purpose": "any maskable",
+                }
+                for px in (192, 512)
+            ],
+        )
+        response.mimetype = "application/manifest+json"
+        return response
+
+    @routes.post("/my/<owner>/add-to-flat")
+    def add_to_flat(owner: str) -> ResponseReturnValue:
+        flat_link = request.cookies.get(_FLAT_COOKIE, "")
+        backend.command_queue.send(AddToFlat(owner, flat_link))
+        return back_to(flat_link)
 
     @routes.post("/my/<owner>/jobs/<job_id>/start")
     def start(owner: str, job_id: str) -> ResponseReturnValue:

@@ -6,22 +6,11 @@ from flask_babel import gettext
 
 from edge.control.commands import ReportFault
 from edge.domain.errors import Refused
-from edge.domain.fault_report import CHOICES, Choice
-from edge.language import Words
+from edge.domain.fault_report import CHOICES
 from edge.rate_limit import RateLimiter
 from edge.web.backend import Backend
 from edge.web.drawing import draw
-
-
-def fault_words(words: Words) -> dict[Choice, str]:
-    return {
-        "no-start": words.gettext("It does not start"),
-        "stops": words.gettext("It stops halfway"),
-        "leak": words.gettext("It leaks or does not drain"),
-        "door": words.gettext("The door is stuck"),
-        "poor-result": words.gettext("It washes or dries badly"),
-        "other": words.gettext("Something else"),
-    }
+from edge.web.fault_words import fault_words
 
 
 def add_fault_pages(routes: Blueprint, backend: Backend) -> None:

@@ -14,12 +14,12 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from edge.config.sections import WebSettings
-from edge.web.lan import serving_phones
 from edge.web.api import api
 from edge.web.backend import BACKEND, Backend
 from edge.web.booking import booking
 from edge.web.errors import explain
 from edge.web.guard import LOOPBACK, add_safety_headers, check_host_and_origin
+from edge.web.lan import serving_phones
 from edge.web.language import speak
 from edge.web.listener import listening
 from edge.web.metrics import metrics

@@ -1,4 +1,4 @@
-"""HTTPS in front of waitress, which has none: one thread that decrypts, and passes the bytes on over loopback."""
+"""HTTPS in front of waitress, which has none: a thread that decrypts, and passes it the bytes."""
 
 import asyncio
 import socket

@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from edge.control.commands import SetFlats, SetTag
 from edge.password import Password
 from edge.web.server import Backend, serving
 from tests.rig import Rig, at, hourly
@@ -231,3 +232,20 @@ def test_a_car_is_planned_in_three_taps_and_changed_from_a_phone(page, tmp_path)
         tap(page, "text=Log in")
         expect(page.get_by_role("img", name="The power flows now")).to_contain_text("Heat pump")
         assert "too wide" not in faults(page) and len(errors) == 1
+
+
+def test_a_flat_signs_in_by_keypad_and_by_tag(rig, page):
+    rig.command_queue.send(SetFlats({"1101": "first", "1102": "second"}))
+    rig.command_queue.send(SetTag("1102", "0004211337"))
+    with serving(Backend(rig.command_queue, None), 0) as url:
+        page.goto(url)
+        page.get_by_role("link", name="Sign in").click()
+        page.wait_for_url(lambda url: "/sign-in" in url)
+        for digit in rig.snapshot.access["1101"].code("first"):
+            page.get_by_role("button", name=digit, exact=True).click()
+        expect(page.locator("#signed-in")).to_contain_text("Flat 1101")
+        page.wait_for_load_state()
+        page.keyboard.type("0004211337\n")
+        expect(page.locator("#signed-in")).to_contain_text("Flat 1102")
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.locator("#signed-in")).to_have_text("Sign in")

@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from edge.cli.commands import laundry
 from edge.control.building.equipment import Equipment
-from edge.control.commands import SetFlats
+from edge.control.commands import GiveChargers, SetFlats
 from edge.domain.series import Series
 from edge.domain.tariff import PeakCharge, Tariff
 from edge.domain.time import DAY
@@ -94,8 +94,12 @@ def test_the_screens_link_steers_that_car_alone_and_ends_with_its_plan(room):
     assert phone.post(f"{link}/chargers/a", data=NOON).status_code == 404
 
 
-def test_a_flat_claims_one_car_which_a_neighbour_can_neither_see_nor_touch(room):
+def test_a_flat_plans_only_at_its_own_charger_where_a_neighbour_can_neither_see_nor_touch(room):
     rig, screen, phone = room
+    assert phone.post("/my/first/chargers/a", data=NOON).status_code == 409
+    rig.send(GiveChargers("1101", ("a",)))
+    rig.send(GiveChargers("1102", ("b",)))
+    assert phone.post("/my/second/chargers/a", data=NOON).status_code == 409
     phone.post("/my/first/chargers/a", data=NOON)
     before = rig.snapshot.orders.charges
     assert before["a"].owner == "first" and "Planned by flat 1101" in screen.get("/chargers/a").text
@@ -109,7 +113,9 @@ def test_a_flat_claims_one_car_which_a_neighbour_can_neither_see_nor_touch(room)
 
 def test_a_change_at_the_screen_does_not_give_away_the_flats_link(room):
     rig, screen, phone = room
-    phone.post("/my/first/chargers/a", data=NOON)
+    screen.post("/sign-in", data={"code": rig.snapshot.access["1101"].code("first")})
+    assert screen.post("/chargers/a", data=NOON).location == "/"
+    assert "Leaves at 12:00" in phone.get("/my/first").text
     assert screen.post("/chargers/a", data=NOON | {"kwh": 5}).location == "/"
     assert rig.snapshot.orders.charges["a"].owner == "first"
     assert "first" not in screen.get("/api/v1/state").text

@@ -41,7 +41,9 @@ http {
 
 def issue(folder, name="site", host="IP:127.0.0.1", lock="-nodes"):
     files = Certificate(folder / f"{name}.crt", folder / f"{name}.key")
-    command = f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 {lock} -days 90 -subj /CN={name}"
+    command = (
+        f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 {lock} -days 90 -subj /CN={name}"
+    )
     more = ["-addext", f"subjectAltName={host}", "-out", files.chain, "-keyout", files.key]
     subprocess.run([*command.split(), *more], check=True, capture_output=True)
     return files
@@ -55,7 +57,9 @@ def serve(open_room, tmp_path):
     @contextmanager
     def served(**settings):
         web = WebSettings(lan_url=f"https://127.0.0.1:{free_port()}", **settings)
-        with serving(Backend(rig.command_queue, None, None, password, web.lan_url, monotonic=lambda: 0), 0, web):
+        with serving(
+            Backend(rig.command_queue, None, None, password, web.lan_url, monotonic=lambda: 0), 0, web
+        ):
             yield web.lan_url
 
     return served

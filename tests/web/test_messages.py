@@ -1,6 +1,6 @@
 import pytest
 
-from edge.control.commands import Book, Request, SetFlats, Wish
+from edge.control.commands import Book, ReportFault, Request, SetFlats, Wish
 from edge.web.messages import Messenger, Ntfy, Webhook
 from tests.feeds.server import serve
 from tests.rig import at, site
@@ -47,6 +47,27 @@ def test_a_failure_also_reaches_the_sites_topic(open_room, server):
     rig.run_until("08:30")
     assert sorted(len(body["topic"]) for body in heard(server, 2)) == [4, 25]
     assert "may not have started" in server.posts[0][2]["message"]
+
+
+def test_a_reported_fault_is_told_once_to_the_sites_topic_and_the_webhook(open_room, server):
+    rig, _ = open_room()
+    channels = Ntfy(f"{server.url}/wash"), Webhook(f"{server.url}/hook")
+    messengers = [Messenger(channel, [], lambda _: None) for channel in channels]
+    for choice in ("leak", "leak", "door"):
+        for messenger in messengers:
+            messenger.update(rig.snapshot)
+        rig.send(ReportFault("washer-1", choice))
+    for messenger in messengers:
+        messenger.update(rig.snapshot)
+    bodies = heard(server, 4)
+    assert [(one["event"], one["reason"]) for one in bodies if "event" in one] == [
+        ("reported", "leak"),
+        ("reported", "door"),
+    ]
+    assert {
+        "topic": "wash",
+        "message": "A resident reports a fault in Washer 1: “The door is stuck”.",
+    } in bodies
 
 
 def test_a_webhook_names_the_flat_and_a_restart_repeats_nothing(open_room, server):

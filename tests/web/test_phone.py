@@ -54,6 +54,47 @@ def test_the_link_follows_changes_and_cancels_a_wash_with_its_drying(room):
     assert [rig.job(name).state for name in "12"] == ["cancelled", "cancelled"]
 
 
+def test_after_a_failed_start_the_phone_shows_no_times_for_the_wash_or_its_drying(room):
+    rig, screen, phone = room()
+    link = load(screen, dry="dry")
+    plans = ("Ready by", "Move to", "From Washer 1 at", "Running until", 'rect class="run"')
+
+    def shown():
+        return [plan for plan in plans if plan in phone.get(link).text + phone.get("/").text]
+
+    assert len(shown()) == 4
+    rig.room.jam("washer-1")
+    phone.post(f"{link}/jobs/1/start")
+    rig.run_until("08:10")
+    assert [rig.job(name).state for name in "12"] == ["failed", "reserved"]
+    assert shown() == []
+    assert all(text in phone.get(link).text for text in ("It did not start", "On hold until"))
+
+
+def test_a_one_off_link_is_added_to_the_flat_whose_link_the_phone_has_opened(room):
+    rig, screen, phone = room()
+    link = load(screen, dry="dry")
+    phone.post(f"{link}/queue/washer")
+    assert phone.post(f"{link}/add-to-flat").status_code == 422
+    phone.get("/my/first")
+    assert phone.post("/my/second/add-to-flat").status_code == 422
+    assert "Add it to the page of flat 1101" in phone.get(link).text
+    assert phone.post(f"{link}/add-to-flat").location == "/my/first"
+    assert phone.get(link).status_code == 404
+    rig.restart()
+    assert [one.owner for one in (*rig.snapshot.jobs, *rig.snapshot.queue)] == ["first"] * 3
+
+
+def test_a_flats_page_opens_from_the_home_screen_at_its_own_link(room):
+    _, _, phone = room()
+    manifest = phone.get(re.search(r'rel="manifest" href="(.*?)"', phone.get("/my/first").text)[1]).json
+    assert manifest["start_url"] == "/my/first"
+    for icon in manifest["icons"]:
+        with phone.get(icon["src"]) as png:
+            assert "x".join(str(int.from_bytes(png.data[at : at + 4])) for at in (16, 20)) == icon["sizes"]
+    assert phone.get("/my/unknown/manifest.json").status_code == 404
+
+
 def test_a_change_that_cannot_be_met_changes_nothing(room):
     rig, screen, phone = room()
     link, before = load(screen), rig.job("1")

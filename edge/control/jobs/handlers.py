@@ -5,6 +5,7 @@ from functools import partial
 
 from edge.control.building.steering import Building
 from edge.control.commands import (
+    AddToFlat,
     Aim,
     Book,
     Cancel,
@@ -31,7 +32,7 @@ from edge.control.commands import (
     Start,
 )
 from edge.control.fault_reports import add_report, clear_report
-from edge.control.flats import change_access, set_flats
+from edge.control.flats import add_to_flat, change_access, set_flats
 from edge.control.interruptible import InterruptibleExecutor
 from edge.control.jobs.admission import admit, chain
 from edge.control.jobs.bookings import booking, free_washers
@@ -120,6 +121,8 @@ class CommandHandlers:
                 set_flats(self._room, command, situation.now)
             case RenewCode() | SetTag() | GiveChargers():
                 change_access(self._room, command, situation.now)
+            case AddToFlat():
+                add_to_flat(self._room, command)
             case ReportFault():
                 add_report(self._room, command, situation.now)
             case ClearReport():
