@@ -10,6 +10,7 @@ def check(config: UncheckedConfig) -> None:
     config.tariff.check_currency(config.site.currency)
     _check_sources(config)
     _check_rules(config)
+    _check_groups(config)
     _check_programs(config)
     _check_phases(config)
     _check_fuse(config)
@@ -35,6 +36,23 @@ def _check_rules(config: UncheckedConfig) -> None:
             raise ValueError(f"rules.opening_hours[{index}]: an empty list leaves no day open")
         if when.except_holidays and not config.tariff.holidays:
             raise ValueError(f"rules.opening_hours[{index}]: except_holidays needs tariff.holidays")
+
+
+def _check_groups(config: UncheckedConfig) -> None:
+    names, grouped = set[str](), dict[str, str]()
+    for index, group in enumerate(config.rules.groups):
+        place = f"rules.groups[{index}]"
+        if group.name in names:
+            raise ValueError(f"{place}.name: another group is called {group.name}")
+        names.add(group.name)
+        for machine in group.machines:
+            if machine not in config.machines:
+                raise ValueError(
+                    f"{place}.machines: {machine} is not among the machines ({', '.join(config.machines)})"
+                )
+            if machine in grouped:
+                raise ValueError(f"{place}.machines: {machine} is already in {grouped[machine]}")
+            grouped[machine] = group.name
 
 
 def _check_programs(config: UncheckedConfig) -> None:

@@ -67,6 +67,42 @@ class Book:
 
 
 @dataclass(frozen=True)
+class MoveBooking:
+    """Gives a booking of one washer another start. If that is refused, the booking stands as it was."""
+
+    job: str
+    start: Instant
+
+
+@dataclass(frozen=True)
+class BookPass:
+    """Books the pass of that group that begins at `start`. With `or_wait`, a taken one is waited for."""
+
+    owner: str
+    group: str
+    start: Instant
+    or_wait: bool = False
+
+
+@dataclass(frozen=True)
+class MovePass:
+    """If the new pass is refused, the flat keeps the old one."""
+
+    owner: str
+    id: str
+    group: str
+    start: Instant
+
+
+@dataclass(frozen=True)
+class CancelPass:
+    """Gives up a pass, or a place on a waiting list."""
+
+    owner: str
+    id: str
+
+
+@dataclass(frozen=True)
 class Change:
     """A new "ready by" for a job and the steps after it."""
 
@@ -222,6 +258,10 @@ class Aim(Model):
 Command: TypeAlias = (
     Request
     | Book
+    | MoveBooking
+    | BookPass
+    | MovePass
+    | CancelPass
     | Change
     | Schedule
     | Load

@@ -22,6 +22,7 @@ from edge.control.inputs.ripple import follow_contact
 from edge.control.interruptible import Interrupted, InterruptibleExecutor
 from edge.control.jobs.due import Timetable
 from edge.control.jobs.handlers import CommandHandlers
+from edge.control.jobs.passes import Passes, holds
 from edge.control.jobs.queue import Queue
 from edge.control.machines.learning import LearntPrograms
 from edge.control.machines.recovery import recover
@@ -81,9 +82,15 @@ class Controller:
         self._box = dependencies.open_box(wake=wake, resume=held_lines(room.states, wirings))
         self._machines = Machines(self._programs, room, self._box, clock, self.barrier, now)
         self._doors = Doors(room, self._box, self.barrier)
-        self._queue = Queue(room)
+        self._queue, self._passes = Queue(room), Passes(room)
         self._handlers = CommandHandlers(
-            room, self._machines, self.scheduler, self._interruptible, self._building, self._queue
+            room,
+            self._machines,
+            self.scheduler,
+            self._interruptible,
+            self._building,
+            self._queue,
+            self._passes,
         )
         self._timetable = Timetable(room, self._machines, site.rules, clock)
         room.remember("site", _for_reports(site))
@@ -114,6 +121,7 @@ class Controller:
 
         self._read_inputs(now)
         self._carry_out_commands(now)
+        self._update_passes(now)
         situation = self._situation(now)
         self._plan(situation)
         answers, self._answers, self._slot_is_new = self._answers, [], False
@@ -153,6 +161,11 @@ class Controller:
             with self.barrier("the forecasts"):
                 self._forecaster.update(now, self._load_history.history, self._known())
 
+    def _update_passes(self, now: Instant) -> None:
+        if self._clock.trusted and self._room.passes:
+            with self.barrier("the passes"):
+                self._passes.update(self._room.orders.applied(self.site), now)
+
     def _plan(self, situation: Situation) -> None:
         if self._clock.is_settled:
             with self.barrier("the release of reservations"):
@@ -178,6 +191,8 @@ class Controller:
 
     def _situation(self, now: Instant) -> Situation:
         site = self._room.orders.applied(self._programs.site)
+        if self._room.passes:
+            site = replace(site, holds=holds(self._room.passes, self._room.orders, now))
         known = self._known()
         return Situation(
             site,
@@ -217,6 +232,7 @@ class Controller:
                 self._room.queue,
                 access=self._room.access,
                 reports=self._room.reports,
+                passes=self._room.passes,
             )
         )
 

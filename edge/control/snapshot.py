@@ -16,6 +16,7 @@ from edge.domain.access import Access
 from edge.domain.fault_report import FaultReport
 from edge.domain.job import PLANNED, Job, Reason, State
 from edge.domain.orders import Orders
+from edge.domain.passes import Pass
 from edge.domain.presets import PRESETS
 from edge.domain.queue import Ticket
 from edge.domain.site import Site
@@ -90,6 +91,7 @@ class Snapshot:
     queue: tuple[Ticket, ...] = ()
     access: Mapping[str, Access] = field(default_factory=dict)
     reports: tuple[FaultReport, ...] = ()
+    passes: tuple[Pass, ...] = ()
 
     @property
     def site(self) -> Site:

@@ -16,6 +16,7 @@ from edge.domain.fault_report import FaultReport
 from edge.domain.job import OPEN, PLANNED, Event, Job, Reason, State
 from edge.domain.ledger import Entry, Run
 from edge.domain.orders import Orders
+from edge.domain.passes import RECENT, Pass
 from edge.domain.queue import Ticket
 from edge.domain.series import Series
 from edge.domain.signals import Batch
@@ -51,6 +52,7 @@ class RoomState:
         self.jobs = {job.id: job for job in store.jobs_since(min(now, self.last_tick or now) - DAY)}
         self.orders: Orders = self.recall("orders", Orders) or Orders()
         self.queue: tuple[Ticket, ...] = self.recall("queue", tuple[Ticket, ...]) or ()
+        self.passes: tuple[Pass, ...] = self.recall(RECENT, tuple[Pass, ...]) or ()
         self.states: dict[str, MachineState] = {}
         self.maybe_started: dict[
             str, Instant
@@ -185,6 +187,9 @@ class RoomState:
     def put_reports(self, reports: tuple[FaultReport, ...]) -> None:
         self.reports = reports
         self.remember("fault_reports", [vars(report) for report in reports])
+    def put_passes(self, passes: tuple[Pass, ...]) -> None:
+        self.passes = passes
+        self.remember(RECENT, [vars(one) for one in passes])
 
     def empty(self, machine: str, now: Instant) -> Job | None:
         """Notes that a finished load has left that drum. Any other load stays as it is."""
@@ -281,16 +286,16 @@ class RoomState:
     def all_or_nothing(self, *, needs_disk: bool) -> Iterator[None]:
         """What is done inside is undone unless it gets on record: on disk, or else in the journal."""
         before = self.jobs.copy(), self.orders, self.states.copy(), self._unsaved.copy(), self._count
-        queue = self.queue
         access, reports = self.access, self.reports
+        queue, passes = self.queue, self.passes
         try:
             yield
             if not self.save() and (needs_disk or not self._journaled):
                 raise Unavailable("Nothing can be saved just now. Use the machine's own button.")
         except BaseException as error:
             self.jobs, self.orders, self.states, self._unsaved, self._count = before
-            self.queue, self._journaled = queue, False
             self.access, self.reports = access, reports
+            self.queue, self.passes, self._journaled = queue, passes, False
             if isinstance(error, Unavailable):
                 self.write_journal()
             raise

@@ -36,6 +36,8 @@ UNDER_WAY = frozenset({State.STARTING, State.RUNNING})
 OPEN = PLANNED | UNDER_WAY
 
 BOOKING = "booking"
+# A resident who has booked may come this much too early.
+EARLY_S = 15 * MINUTE
 
 
 class Reason(StrEnum):
@@ -122,7 +124,7 @@ class Job:
 
     def may_load(self, now: Instant) -> bool:
         """Whether the drum may be loaded now. A resident who has booked may come a little early."""
-        return now >= self.earliest - (15 * MINUTE if self.holds_slot else 0)
+        return now >= self.earliest - (EARLY_S if self.holds_slot else 0)
 
     @property
     def expected_end(self) -> Instant | None:

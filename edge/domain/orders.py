@@ -13,6 +13,8 @@ from edge.domain.tariff import Incentive, Limit, Span
 from edge.domain.time import DAY, Instant
 
 MOST_ORDERS = 200
+# For so long after it ends, a job keeps its link, and a pass its flat.
+LINK_DAYS = 7
 _FURTHEST_DAYS = 366
 
 

@@ -51,6 +51,7 @@ class Pass:
     booked_at: Instant
     state: Outcome | Literal["waiting"] = "to-come"
     from_waiting_list: bool = False
+    was_released: bool = False  # Nothing was started in time, whether or not that counts as a no-show.
 
     def holds(self, now: Instant) -> bool:
         return self.state in ("to-come", "used") and now < self.end

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from edge.domain.calendar import Calendar, Flags, MinuteOfDay, When, is_open
 from edge.domain.fields import Id, Label, Minutes, Model
+from edge.domain.passes import Group, Hold
 from edge.domain.program import Program
 from edge.domain.tariff import Incentive, Limit, Tariff
 from edge.domain.time import DAY, SLOT, Grid, Instant, Ints
@@ -41,6 +42,10 @@ class Rules(Model):
     release_minutes: int = Field(default=60, ge=5, le=24 * 60)
     booking_hours: int = Field(default=3, ge=1, le=12)
     bookings_per_flat: int = Field(default=2, ge=0, le=14)
+    groups: tuple[Group, ...] = Field(default=(), max_length=20)
+
+    def is_in_group(self, machine: str) -> bool:
+        return any(machine in group.machines for group in self.groups)
 
 
 class Preferences(Model):
@@ -87,6 +92,7 @@ class Site:
     slots: Grid = field(default=Grid(0, 0))  # The planner's slot boundaries. Only a replay sets them.
     attended: frozenset[str] = frozenset()  # The machines that start only when a person presses start.
     timers: dict[str, Timer] = field(default_factory=dict)  # Those that are started by their own delay.
+    holds: tuple[Hold, ...] = ()  # The passes that are booked, and not over.
 
     def is_manual(self, machine: str) -> bool:
         """Whether the controller cannot start it."""
@@ -114,6 +120,18 @@ class Site:
     def machine_name(self, machine: str) -> str:
         known = self.machines.get(machine)
         return (known and known.name) or machine
+
+    def hold_on(self, machine: str, time: Instant) -> Hold | None:
+        """The pass that has the machine at that time."""
+        return next(
+            (one for one in self.holds if machine in one.machines and one.start <= time < one.end), None
+        )
+
+    def is_open_through(self, start: Instant, end: Instant) -> bool:
+        hours = self.rules.opening_hours
+        return not hours or bool(
+            is_open(hours, Calendar(np.arange(start, end, SLOT), self.zone, self.tariff.holidays)).all()
+        )
 
     def next_open(self, start: Instant, length_s: int) -> Instant | None:
         """The first time from `start` on, within a week, from which the room stays open for that long."""

@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from edge.domain.job import OPEN, UNDER_WAY, Job, State
+from edge.domain.job import EARLY_S, OPEN, UNDER_WAY, Job, State
+from edge.domain.site import Site
 from edge.domain.time import MINUTE, Instant
 
 
 @dataclass(frozen=True)
 class Stay:
-    job: Job
+    """A stay with no job is a pass."""
+
+    job: Job | None
     start: Instant
     end: Instant
 
@@ -30,8 +33,11 @@ def comes_at(job: Job, following: Mapping[str, Job]) -> Instant:
     return job.deadline
 
 
-def stays(jobs: Sequence[Job], now: Instant) -> dict[str, list[Stay]]:
-    """For each machine, those that are not over. A drum whose owner is overdue counts as free."""
+def stays(jobs: Sequence[Job], site: Site, now: Instant, owner: str | None = None) -> dict[str, list[Stay]]:
+    """For each machine, those that are not over. A drum whose owner is overdue counts as free.
+
+    The passes of `owner` are left out, since they do not stand in that flat's way.
+    """
     following, found = next_steps(jobs), defaultdict[str, list[Stay]](list)
     last_started = {job.machine: job for job in sorted(jobs, key=lambda job: job.started_at or 0)}
     for job in jobs:
@@ -44,7 +50,24 @@ def stays(jobs: Sequence[Job], now: Instant) -> dict[str, list[Stay]]:
         elif job.state is State.FINISHED and last_started[job.machine] is job:
             end = job.emptied_at or comes_at(job, following)
             found[job.machine] += [Stay(job, now, end)] if end > now else []
+    for machine in {name for hold in site.holds for name in hold.machines}:
+        found[machine] += neighbours_passes(machine, site, owner)
     return found
+
+
+def neighbours_passes(machine: str, site: Site, owner: str | None) -> list[Stay]:
+    return [
+        Stay(None, one.start, one.end) for one in site.holds if machine in one.machines and one.owner != owner
+    ]
+
+
+def own_pass_end(machine: str, site: Site, owner: str | None, now: Instant) -> Instant | None:
+    """If the machine is that flat's now, when that ends. Passes that follow each other count as one."""
+    end = None
+    for hold in sorted(site.holds, key=lambda hold: hold.start):
+        if machine in hold.machines and hold.owner == owner and hold.start <= (end or now + EARLY_S):
+            end = hold.end
+    return end
 
 
 def _reservation(job: Job, following: Mapping[str, Job], now: Instant) -> Stay:

@@ -5,13 +5,13 @@ from contextlib import suppress
 from typing import Any
 
 from edge.domain.errors import BadInput
+from edge.domain.orders import LINK_DAYS
 from edge.domain.time import DAY, Instant, local, month_start
 from edge.reports.month import read_month, stored_site
 from edge.store.store import Store
 
 DETAILED_MONTHS = 14
 EVENT_DAYS = 90
-LINK_DAYS = 7
 
 
 def thin(store: Store, now: Instant) -> None:

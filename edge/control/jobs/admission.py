@@ -11,7 +11,7 @@ from edge.control.state import drums
 from edge.domain.errors import Conflict, Refused
 from edge.domain.job import OPEN, Job, State
 from edge.domain.site import PROGRAM_JOIN, Rules, Site
-from edge.domain.stays import Stay, stays
+from edge.domain.stays import Stay, neighbours_passes, own_pass_end, stays
 from edge.domain.time import DAY, MINUTE, SLOT, Instant, spoken
 from edge.planning.layout import NoRoom
 from edge.planning.planner import make_plan
@@ -69,17 +69,24 @@ def admit(
         raise Conflict(
             "%(machine)s is taken. Choose another machine.", machine=site.machine_name(first.machine)
         )
+    start = max(first.earliest, now)
+    if first.state is State.WAITING:
+        require_no_pass(first, start, start + first.profile.duration_s, situation)
     if at_once:
         if first.earliest > now:
             raise Refused("A start that is to wait needs a time to be ready by.")
-        jobs = soonest(jobs, stays(others, now), site, now)
+        jobs = soonest(jobs, stays(others, site, now, first.owner), site, now)
+        jobs = _within_own_pass(jobs, jobs[-1].deadline, situation)
         return _before_bookings([replace(jobs[0], planned_start=None), *jobs[1:]], others, situation), None
     if first.deadline < now:
         raise Refused("That time has passed. Choose a later time.")
     if first.deadline > now + FURTHEST_DAYS * DAY or first.earliest > now + FURTHEST_DAYS * DAY:
         raise Refused("That is too far ahead. Choose a time within %(days)s days.", days=FURTHEST_DAYS)
+    jobs = _within_own_pass(
+        jobs, start + sum(job.min_gap_s + job.profile.duration_s for job in jobs), situation
+    )
     jobs = _with_margins(_before_bookings(jobs, others, situation), site, now)
-    jobs = with_times(jobs, others, situation, plan)
+    jobs = [_clear_of_passes(job, situation) for job in with_times(jobs, others, situation, plan)]
     problem = situation.problem([*others, *jobs], plan)
     try:
         trial = make_plan(problem, site.preferences, QUICK, carried_over([plan], problem.grid))
@@ -96,31 +103,84 @@ def admit(
     return jobs, trial
 
 
+def require_no_pass(job: Job, start: Instant, end: Instant, situation: Situation) -> None:
+    """Refuses if the job's machine is in another flat's pass in that span."""
+    site, now = situation.site, situation.now
+    for stay in sorted(neighbours_passes(job.machine, site, job.owner), key=lambda stay: stay.start):
+        if stay.overlaps(start, end) and stay.start <= now:
+            raise Conflict(
+                "%(machine)s is booked until %(time)s. If the pass is yours, sign in first.",
+                machine=job.machine,
+                time=spoken(stay.end, now, site.zone),
+            )
+        if stay.overlaps(start, end):
+            raise _booked_from(job.machine, stay.start, situation)
+
+
+def _booked_from(machine: str, start: Instant, situation: Situation) -> Conflict:
+    return Conflict(
+        "%(machine)s is booked from %(time)s. Choose another machine or a shorter program.",
+        machine=situation.site.machine_name(machine),
+        time=spoken(start, situation.now, situation.site.zone),
+    )
+
+
+def _within_own_pass(jobs: list[Job], soonest_end: Instant, situation: Situation) -> list[Job]:
+    """Caps the deadlines of a load in its flat's pass at the end of it, or refuses if it cannot fit."""
+    site, now = situation.site, situation.now
+    if (end := own_pass_end(jobs[0].machine, site, jobs[0].owner, now)) is None:
+        return jobs
+    if max(soonest_end, *((job.load_at or 0) + job.profile.duration_s for job in jobs)) > end:
+        raise Conflict(
+            "Your pass ends at %(time)s, before that would be done. Choose a shorter program.",
+            time=spoken(end, now, site.zone),
+        )
+    return [replace(job, deadline=min(job.deadline, end)) for job in jobs]
+
+
+def _clear_of_passes(job: Job, situation: Situation) -> Job:
+    """A step whose time is left to the planner keeps only the machines that are in no other's pass."""
+    if job.state is not State.RESERVED or job.load_at or not situation.site.holds:
+        return job
+    clear = tuple(
+        name
+        for name in job.choices or (job.machine,)
+        if not any(
+            one.overlaps(job.earliest, job.deadline)
+            for one in neighbours_passes(name, situation.site, job.owner)
+        )
+    )
+    if not clear:
+        require_no_pass(job, job.earliest, job.deadline, situation)
+    return replace(
+        job, machine=job.machine if job.machine in clear else clear[0], choices=job.choices and clear
+    )
+
+
 def _before_bookings(jobs: list[Job], others: Sequence[Job], situation: Situation) -> list[Job]:
     """Caps the first job's deadline at its machine's next booking, or refuses if the run cannot fit."""
     first, site, now = jobs[0], situation.site, situation.now
-    coming = [stay for stay in stays(others, now).get(first.machine, ()) if stay.job.state is State.RESERVED]
     booked = [
-        stay.start for stay in coming if stay.job.holds_slot or _is_promised(stay, first, others, site, now)
+        stay.start
+        for stay in stays(others, site, now, first.owner).get(first.machine, ())
+        if stay.job is None or stay.job.holds_slot or _is_promised(stay, first, others, site, now)
     ]
     if first.state is not State.WAITING or not booked:
         return jobs
     if max(first.earliest, now) + first.profile.duration_s > min(booked):
-        raise Conflict(
-            "%(machine)s is booked from %(time)s. Choose another machine or a shorter program.",
-            machine=site.machine_name(first.machine),
-            time=spoken(min(booked), now, site.zone),
-        )
+        raise _booked_from(first.machine, min(booked), situation)
     return [replace(first, deadline=min(first.deadline, *booked)), *jobs[1:]]
 
 
 def _is_promised(stay: Stay, first: Job, others: Sequence[Job], site: Site, now: Instant) -> bool:
     """Whether a neighbour has been told of this machine. A start by hand wins if another will do for them."""
-    if not stay.job.load_at:
+    if not (stay.job and stay.job.state is State.RESERVED and stay.job.load_at):
         return False
     rest = replace(stay.job, choices=tuple(name for name in stay.job.choices if name != first.machine))
     is_at_once = first.deadline <= now + first.profile.duration_s
-    return not (is_at_once and free_for(rest, stays(others, now), site, stay.start, stay.end))
+    return not (
+        is_at_once and free_for(rest, stays(others, site, now, rest.owner), site, stay.start, stay.end)
+    )
 
 
 def _with_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:

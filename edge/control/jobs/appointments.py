@@ -10,7 +10,7 @@ from edge.control.scheduling.prospect import Prospect
 from edge.domain.calendar import Flags
 from edge.domain.job import Job
 from edge.domain.site import PROGRAM_JOIN, Site
-from edge.domain.stays import Stay
+from edge.domain.stays import Stay, own_pass_end
 from edge.domain.time import HOUR, MINUTE, SLOT, Floats, Instant, Ints
 from edge.planning.visit import Step, Times, Visit
 
@@ -45,6 +45,8 @@ class Appointments:
         self._site, self._grid, self._now = prospect.site, prospect.grid, prospect.situation.now
         self._costs = [prospect.costs(step) for step in steps]
         self._queues = [prospect.queue_hours(self._site.machines[step.machine].kind) for step in steps]
+        if own_pass_end(steps[0].machine, self._site, steps[0].owner, self._now):
+            self._queues = [0 * hours for hours in self._queues]  # No neighbour could have had these drums.
         self.hour_price = QUEUE_KWH_AN_HOUR * prospect.kwh_price
 
     def at_once(self) -> Appointment:
@@ -191,7 +193,9 @@ def soonest(steps: Sequence[Job], stays: dict[str, list[Stay]], site: Site, now:
 
 def free_for(job: Job, stays: dict[str, list[Stay]], site: Site, start: Instant, end: Instant) -> str | None:
     """One of the job's machines that nobody else has in that span."""
-    others = {name: [stay for stay in some if stay.job.id != job.id] for name, some in stays.items()}
+    others = {
+        name: [stay for stay in some if not stay.job or stay.job.id != job.id] for name, some in stays.items()
+    }
     return _best_fit([name for name in job.choices if name not in site.out_of_order], others, start, end)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 from edge.control.jobs.appointments import free_for
 from edge.control.machines.pauses import as_planned
@@ -46,11 +47,14 @@ class Timetable:
     def keep_promised_machines(self, site: Site, now: Instant) -> None:
         """Names another machine to somebody whose own will not be free, as after a neighbour's overrun."""
         promised = [job for job in self._room.in_state(frozenset({State.RESERVED})) if job.load_at]
-        held = stays(list(self._room.jobs.values()), now) if promised else {}
+        stays_for = cache(partial(stays, list(self._room.jobs.values()), site, now))
         for job in promised:
+            held = stays_for(job.owner if site.holds else None)
             own = next(stay for stay in held[job.machine] if stay.job is job)
             is_blocked = any(
-                stay.job.state in OPEN - {State.RESERVED}
+                stay.overlaps(own.start, own.end)
+                if stay.job is None
+                else stay.job.state in OPEN - {State.RESERVED}
                 and stay.end > own.start + MINUTE
                 and stay.job.id not in job.after
                 for stay in held[job.machine]

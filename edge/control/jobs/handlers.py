@@ -8,7 +8,9 @@ from edge.control.commands import (
     AddToFlat,
     Aim,
     Book,
+    BookPass,
     Cancel,
+    CancelPass,
     Change,
     Charge,
     ChargeNow,
@@ -25,6 +27,8 @@ from edge.control.commands import (
     MarkOutOfOrder,
     RenewCode,
     ReportFault,
+    MoveBooking,
+    MovePass,
     Request,
     Schedule,
     SetFlats,
@@ -34,8 +38,9 @@ from edge.control.commands import (
 from edge.control.fault_reports import add_report, clear_report
 from edge.control.flats import add_to_flat, change_access, set_flats
 from edge.control.interruptible import InterruptibleExecutor
-from edge.control.jobs.admission import admit, chain
-from edge.control.jobs.bookings import booking, free_washers
+from edge.control.jobs.admission import admit, chain, require_no_pass
+from edge.control.jobs.bookings import booking, free_washers, moved, require_allowance
+from edge.control.jobs.passes import Passes
 from edge.control.jobs.queue import Queue
 from edge.control.jobs.times import with_manual_start
 from edge.control.machines.supervisor import Machines
@@ -46,8 +51,10 @@ from edge.domain.errors import Conflict, Unavailable
 from edge.domain.job import OPEN, PLANNED, UNDER_WAY, Event, Job, Reason, State
 from edge.domain.orders import order_id
 from edge.domain.queue import Ticket
-from edge.domain.stays import comes_at, next_steps, stays
-from edge.domain.time import Instant
+from edge.domain.stays import comes_at, neighbours_passes, next_steps, stays
+from edge.domain.time import MINUTE, Instant
+
+_MAY_OVERRUN_S = 10 * MINUTE
 
 
 class CommandHandlers:
@@ -59,10 +66,11 @@ class CommandHandlers:
         interruptible: InterruptibleExecutor,
         building: Building,
         queue: Queue,
+        passes: Passes,
     ) -> None:
         self._room, self._machines, self._scheduler = room, machines, scheduler
         self._interruptible, self._building = interruptible, building
-        self._queue = queue
+        self._queue, self._passes = queue, passes
 
     def carry_out(self, command: Command, situation: Situation, clock_trusted: bool) -> Job | Ticket | None:
         if (
@@ -71,7 +79,7 @@ class CommandHandlers:
             and (job := self._room.store.requested(command.request_id))
         ):
             return job
-        timed = isinstance(command, Book | Change | Charge) or (
+        timed = isinstance(command, Book | MoveBooking | BookPass | MovePass | Change | Charge) or (
             isinstance(command, Request) and command.wish.deadline
         )
         if timed and not clock_trusted:
@@ -80,8 +88,17 @@ class CommandHandlers:
             case Request():
                 return self._request(command, situation)
             case Book():
-                jobs = booking(command, self._room.orders, self._jobs(), situation, self._room.new_id)
+                return self._book(command, situation)
+            case MoveBooking():
+                jobs = moved(self._room.get(command.job), command.start, self._jobs(), situation)
+                self._room.record(Event(situation.now, "changed", jobs[0].machine, jobs[0].id))
                 return self._admit(jobs, situation)
+            case BookPass():
+                self._passes.book(command, situation.site, situation.now)
+            case MovePass():
+                self._passes.move(command, situation.site, situation.now)
+            case CancelPass():
+                self._passes.cancel(command.owner, command.id, situation.site, situation.now)
             case Change():
                 return self._change(self._room.get(command.job), command.deadline, situation)
             case Schedule():
@@ -173,6 +190,11 @@ class CommandHandlers:
         )
         return self._machines.start(first, now, request.origin) if at_once else first
 
+    def _book(self, book: Book, situation: Situation) -> Job:
+        room, jobs = self._room, self._jobs()
+        require_allowance(book.owner, room.orders, jobs, room.passes, situation.site, situation.now)
+        return self._admit(booking(book, jobs, situation, room.new_id), situation)
+
     def _change(self, job: Job, deadline: Instant, situation: Situation) -> Job:
         if job.holds_slot:
             raise Conflict("Cancel the booking, and book another time.")
@@ -220,11 +242,15 @@ class CommandHandlers:
             and now < job.load_at
             and any(
                 stay.job.load_at and stay.overlaps(now, job.load_at)
-                for stay in stays(others, now).get(job.machine, ())
-                if stay.job.state is State.RESERVED
+                for stay in stays(others, site, now).get(job.machine, ())
+                if stay.job and stay.job.state is State.RESERVED
             )
         ):
             raise Conflict("%(machine)s is not free yet.", machine=site.machine_name(job.machine))
+        if coming := [
+            one.start for one in neighbours_passes(job.machine, site, job.owner) if one.start > now
+        ]:
+            job = replace(job, deadline=min(job.deadline, *coming))
         if site.is_manual(job.machine) and not job.holds_slot:
             job = with_manual_start(
                 job, until if job.machine in site.timers else now, others, situation, self._scheduler.plan
@@ -273,6 +299,9 @@ class CommandHandlers:
     def _require_free(self, job: Job, situation: Situation) -> None:
         if self._room.is_taken(job.machine, situation.now):
             raise Conflict("%(machine)s is not free yet.", machine=situation.site.machine_name(job.machine))
+        # Whoever comes a little late with wet laundry is not turned away for those minutes.
+        end = situation.now + max(job.profile.duration_s - _MAY_OVERRUN_S, 1)
+        require_no_pass(job, situation.now, end, situation)
 
     @staticmethod
     def _unchanged(job: Job) -> Job:

@@ -14,6 +14,7 @@ from edge.control.scheduling.prospect import Prospect
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import Conflict
 from edge.domain.job import Job
+from edge.domain.stays import own_pass_end
 from edge.domain.time import HOUR, MINUTE, Instant, spoken
 
 # At most one offer is made for a wait of up to each of these.
@@ -54,16 +55,22 @@ class Offer:
         return self.steps[-1].deadline
 
 
-def offers(snapshot: Snapshot, at_once: Wish) -> list[Offer]:
-    """Starting now, and then ever later appointments. Each is better than all before it."""
-    steps, now = jobs_of(snapshot, at_once), snapshot.now
+def offers(snapshot: Snapshot, at_once: Wish, owner: str | None = None) -> list[Offer]:
+    """Starting now, and then ever later appointments. Each is better than all before it.
+
+    `owner` is the flat that asks, if it is known, whose pass the offers then stay within.
+    """
+    steps, now = [replace(job, owner=owner) for job in jobs_of(snapshot, at_once)], snapshot.now
     admit(steps, True, snapshot.jobs, snapshot.situation, snapshot.plan)
     soonest_end = now + _length_s(steps)
     longest_s = longest_delay_s(snapshot, steps[0].machine)
     if longest_s and not snapshot.site.rules.model_fields_set & {"busy_share", "busy_delay_minutes"}:
         longest_s = None  # The queue's price does this better, so only a site's own rule caps the offers.
     until = soonest_end + _WAITS_S[-1] if longest_s is None else _soonest_end(snapshot, steps) + longest_s
-    prospect = Prospect(snapshot.situation, snapshot.jobs, snapshot.plan, max(until, soonest_end + 4 * HOUR))
+    until = min(until, own_pass_end(steps[0].machine, snapshot.site, owner, now) or until)
+    prospect = Prospect(
+        snapshot.situation, snapshot.jobs, snapshot.plan, max(until, soonest_end + 4 * HOUR), owner
+    )
     if len(steps) == 1:  # Waiting means that it does not start now.
         steps = [replace(steps[0], earliest=now + 1)]
     ways = Appointments(steps, prospect)
@@ -85,6 +92,8 @@ def offers(snapshot: Snapshot, at_once: Wish) -> list[Offer]:
 def longest_delay_s(snapshot: Snapshot, machine: str) -> int | None:
     """The house rules' upper limit on a wait: none at all with a queue, and a short one in a busy room."""
     site, kind = snapshot.site, snapshot.site.machines[machine].kind
+    if site.hold_on(machine, snapshot.now):  # A wait inside a pass keeps no neighbour waiting.
+        return None
     if any(ticket.kind == kind and ticket.machine is None for ticket in snapshot.queue):
         return 0
     alike = [name for name, one in site.machines.items() if one.kind == kind and name != machine]

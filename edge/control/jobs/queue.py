@@ -25,7 +25,7 @@ _SHORTEST_RUN_S = 30 * MINUTE
 
 def free_times(jobs: Sequence[Job], site: Site, kind: str, now: Instant) -> list[tuple[Instant, str]]:
     """When each machine of that kind is next free for long enough to use, soonest first."""
-    held = stays(jobs, now)
+    held = stays(jobs, site, now)
     return sorted((_next_gap(held.get(name, ()), now), name) for name in site.in_use(kind))
 
 
@@ -129,7 +129,13 @@ class Queue:
         step = next_steps(jobs).get(job.id)
         lies_wet = step and step.load_at and step.load_at - now - job.profile.duration_s > wet_s(step, site)
         is_barred = job.earliest > now and not job.is_appointment
-        if job.is_fixed or site.is_manual(job.machine) or lies_wet or is_barred:
+        if (
+            job.is_fixed
+            or site.is_manual(job.machine)
+            or lies_wet
+            or is_barred
+            or site.hold_on(job.machine, now)
+        ):
             return False
         prospect = Prospect(situation, [one for one in jobs if one is not job], plan, now)
         return bool(prospect.fits(job)[0] and prospect.is_open(job)[0])

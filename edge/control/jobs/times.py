@@ -59,7 +59,7 @@ def with_manual_start(
 
 def _with_kept_times(jobs: list[Job], others: Sequence[Job], situation: Situation) -> list[Job]:
     site, now = situation.site, situation.now
-    held = stays(others, now)
+    held = stays(others, site, now, jobs[0].owner)
     for job, end in zip(jobs, _ends(jobs), strict=True):
         if not (job.load_at and job.state is State.RESERVED):
             continue
@@ -77,7 +77,7 @@ def _with_chosen_times(
 ) -> list[Job]:
     """If the deadline leaves no room for any choice, the planner is left to find a way or to refuse."""
     site, now, deadline = situation.site, situation.now, jobs[-1].deadline
-    prospect = Prospect(situation, others, plan, deadline + DAY)
+    prospect = Prospect(situation, others, plan, deadline + DAY, jobs[0].owner)
     ways, last = Appointments(jobs, prospect, dries_at_once=True), prospect.grid.floor(deadline)
     # Whoever names a time in the night will be up until then.
     is_up = not prospect.can_come[last]

@@ -20,14 +20,24 @@ _OVERHANG_S = 4 * HOUR
 
 
 class Prospect:
-    """Covers the slots from now up to and including `until`, beside the jobs that there are."""
+    """Covers the slots from now up to and including `until`, beside the jobs that there are.
 
-    def __init__(self, situation: Situation, jobs: Sequence[Job], plan: Plan | None, until: Instant) -> None:
+    The passes of `owner` do not count as taken.
+    """
+
+    def __init__(
+        self,
+        situation: Situation,
+        jobs: Sequence[Job],
+        plan: Plan | None,
+        until: Instant,
+        owner: str | None = None,
+    ) -> None:
         self.situation, self.site, self.jobs, self._plan = situation, situation.site, jobs, plan
         slots = self.site.slots
         start = slots.time(slots.floor(situation.now))
         self.grid = Grid(start, max(until - start, 0) // slots.slot_s + 1, slots.slot_s)
-        self.stays: dict[str, list[Stay]] = stays(jobs, situation.now)
+        self.stays: dict[str, list[Stay]] = stays(jobs, self.site, situation.now, owner)
 
     @cached_property
     def can_come(self) -> Flags:
