@@ -25,6 +25,10 @@ def read(path, text):
     return read_config(path)
 
 
+def group(machines='"washer-1"', passes="[7, 10]"):
+    return f'[rules]\ngroups = [{{ name = "A", machines = [{machines}], passes = [{passes}] }}]'
+
+
 def test_the_example_is_a_room_with_a_washer_and_a_dryer():
     example = read_config(EXAMPLE)
     assert [machine.kind for machine in example.room.machines.values()] == ["washer", "dryer"]
@@ -95,6 +99,10 @@ def test_a_file_saved_on_windows_reads_the_same(path, encoding):
         (OBJECTIVE, "co2_weight = 0.9", "planner.co2_weight: is for the weighted objective, not cost"),
         ("max_gap_minutes = 120", "max_gap_minutes = 2", "rules.max_gap_minutes: 2 is below rules.carry"),
         ("hours = [7, 22]", "weekdays = []", "rules.opening_hours[0]: an empty list leaves no day open"),
+        ("[rules]", group(machines='"washer-9"'), "groups[0].machines: washer-9 is not among the machines"),
+        ("[rules]", group(machines='"dryer-1", "dryer-1"'), "machines: dryer-1 is already in A"),
+        ("[rules]", group(passes="[7, 11], [10, 13]"), "groups[0].passes: the passes must be in order"),
+        ("[rules]", group(passes="[22, 1]"), "groups[0].passes: each pass must last 30 minutes"),
         ("[7, 22]", "[7, 25]", "rules.opening_hours[0].hours[1]: 25 is not an hour"),
     ],
 )

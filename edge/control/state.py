@@ -187,6 +187,7 @@ class RoomState:
     def put_reports(self, reports: tuple[FaultReport, ...]) -> None:
         self.reports = reports
         self.remember("fault_reports", [vars(report) for report in reports])
+
     def put_passes(self, passes: tuple[Pass, ...]) -> None:
         self.passes = passes
         self.remember(RECENT, [vars(one) for one in passes])

@@ -127,6 +127,11 @@ class Site:
             (one for one in self.holds if machine in one.machines and one.start <= time < one.end), None
         )
 
+    def next_hold(self, machine: str, now: Instant) -> Hold | None:
+        """The machine's next pass, if that begins within a day."""
+        coming = [one for one in self.holds if machine in one.machines and now < one.start < now + DAY]
+        return min(coming, key=lambda one: one.start, default=None)
+
     def is_open_through(self, start: Instant, end: Instant) -> bool:
         hours = self.rules.opening_hours
         return not hours or bool(

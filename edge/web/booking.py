@@ -1,61 +1,186 @@
-"""The pages on which a flat books."""
+"""The booking board: on a phone through a flat's link, and on the room's screen by signing in."""
 
-from datetime import timedelta
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
 
-from flask import Blueprint, redirect, request, url_for
+from flask import Blueprint, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.commands import Book
-from edge.control.jobs.bookings import DAYS_AHEAD, free_washers, slots
+from edge.control.commands import Book, BookPass, Cancel, CancelPass, Command, MoveBooking, MovePass
+from edge.control.jobs.board import BestTimes, OwnBooking, own_bookings, week
+from edge.control.jobs.bookings import hourly_dryings, hourly_washers
 from edge.domain.errors import NotFound, Refused
-from edge.domain.time import local
+from edge.domain.passes import Group
 from edge.web.backend import Backend
-from edge.web.drawing import draw, told
+from edge.web.calendar_feed import feed_url
+from edge.web.drawing import RoomView, draw, told
 from edge.web.errors import explain
-from edge.web.form import drying_programs, instant_in
+from edge.web.form import instant_in
+from edge.web.sign_in import signed_in_owner
+
+View = Callable[..., ResponseReturnValue]
 
 
 def booking(backend: Backend) -> Blueprint:
-    routes = Blueprint("booking", __name__)
+    """The board on a phone."""
+    routes = Blueprint("booking", __name__, url_prefix="/my/<owner>")
+
+    @routes.url_value_preprocessor
+    def _take_link(_: str | None, values: dict[str, Any] | None) -> None:
+        g.link = (values or {}).pop("owner")
+
+    @routes.url_defaults
+    def _add_link(_: str, values: dict[str, Any]) -> None:
+        values.setdefault("owner", g.get("link"))
+
+    @routes.app_template_global()
+    def passes_of(owner: str) -> list[OwnBooking]:
+        return [one for one in own_bookings(backend.command_queue.snapshot, owner) if one.group]
 
     @routes.before_request
-    def _require_known_link() -> None:
-        backend.require_ticking()
-        snapshot, owner = backend.command_queue.snapshot, (request.view_args or {})["owner"]
-        if not (snapshot.orders.flat_of(owner) or snapshot.owned_by(owner)):
-            raise NotFound("That link has ended.")
-
-    @routes.get("/my/<owner>/book")
-    def free_times(owner: str, error: str | None = None) -> str:
+    def _require_known_link() -> ResponseReturnValue | None:
         snapshot = backend.command_queue.snapshot
-        site, now = snapshot.site, snapshot.now
-        washers = [name for name, one in site.machines.items() if one.kind in ("washer", "washer-dryer")]
-        programs = list(dict.fromkeys(name for washer in washers for name in site.machines[washer].programs))
-        today = local(now, site.zone).date()
+        if snapshot.orders.flat_of(g.link) or snapshot.owned_by(g.link):
+            return None
+        return RoomView(backend)(told(NotFound("That link has ended."))), 404
 
-        def is_free(start: int) -> bool:
-            return any(free_washers(program, start, snapshot.jobs, site, now) for program in programs)
+    return _with_pages(routes, backend, lambda: g.link, lambda: url_for("phone.own", owner=g.link))
 
-        days = [slots(today + timedelta(days=later), site, now) for later in range(DAYS_AHEAD + 1)]
+
+def board(backend: Backend) -> Blueprint:
+    """The board on the room's screen."""
+    return _with_pages(Blueprint("board", __name__), backend, signed_in_owner, lambda: url_for("page.room"))
+
+
+def _with_pages(
+    routes: Blueprint, backend: Backend, who: Callable[[], str | None], home: Callable[[], str]
+) -> Blueprint:
+    best_times = BestTimes()
+
+    def for_a_flat(view: View) -> View:
+        """Gives the view the flat's secret, or leads to the sign-in and back."""
+
+        @wraps(view)
+        def checked(**values: str) -> ResponseReturnValue:
+            if owner := who():
+                return view(owner, **values)
+            back = request.full_path if request.method == "GET" else url_for(".free_times")
+            return redirect(url_for("sign_in.form", next=back), 303)
+
+        return checked
+
+    def find_own(booking_id: str | None) -> OwnBooking | None:
+        own = own_bookings(backend.command_queue.snapshot, who())
+        return next((one for one in own if one.id == booking_id), None)
+
+    def require_own(booking_id: str) -> OwnBooking:
+        if (one := find_own(booking_id)) is None:
+            raise NotFound("That booking is over, or is not yours.")
+        return one
+
+    def tabs(moving: OwnBooking | None) -> list[Group | None]:
+        """The groups, and None for the washers that are in no group. A booking moves only to its own kind."""
+        site = backend.command_queue.snapshot.site
+        every: list[Group | None] = [*site.rules.groups, *([None] if hourly_washers(site) else [])]
+        fitting = [one for one in every if not moving or (one is None) == (moving.group is None)]
+        return fitting if site.rules.bookings_per_flat else []
+
+    def chosen(among: list[Group | None]) -> Group | None:
+        """An empty `group` asks for the single washers. The default is the first tab."""
+        name = request.values.get("group")
+        return next((one for one in among if (one.name if one else "") == name), among[0] if among else None)
+
+    def draw_week(error: str | None = None) -> str:
+        snapshot, owner, moving = backend.command_queue.snapshot, who(), find_own(request.args.get("move"))
+        group = chosen(groups := tabs(moving))
+        days = week(snapshot, group, owner, moving.id if moving else None) if groups else {}
         return draw(
             backend,
             "book.html",
-            owner=owner,
+            home=home(),
+            groups=groups,
+            group=group,
+            days=[cells for cells in best_times.marked(snapshot, group, days).values() if cells]
+            if days
+            else [],
+            own=own_bookings(snapshot, owner),
+            moving=moving,
+            feed=feed_url(backend, g.link) if snapshot.orders.flat_of(g.get("link")) else None,
             error=error,
-            programs=programs,
-            dryings=drying_programs(site, washers[0]) if washers else [],
-            days=[free for starts in days if (free := list(filter(is_free, starts)))],
         )
 
-    @routes.post("/my/<owner>/book")
+    def carry_out(command: Command, group: str | None) -> ResponseReturnValue:
+        backend.command_queue.send(command)
+        return redirect(url_for(".free_times", group=group or ""), 303)
+
+    def asked_start() -> int:
+        return instant_in(request.values.get("start", "")) or 0
+
+    routes.before_request(backend.require_ticking)
+
+    @routes.get("/book")
+    def free_times() -> ResponseReturnValue:
+        return draw_week()
+
+    @routes.get("/book/time")
+    @for_a_flat
+    def time(owner: str) -> ResponseReturnValue:
+        """Says what a tap on the board would book, and asks."""
+        snapshot, move = backend.command_queue.snapshot, request.args.get("move")
+        site, moving = snapshot.site, require_own(move) if move else None
+        group = chosen(groups := tabs(moving))
+        days = week(snapshot, group, owner, move).values() if groups else ()
+        cells = [
+            cell for day in days for cell in day if cell.start == asked_start() and cell.state != "closed"
+        ]
+        if cells and cells[0].booking:
+            return redirect(url_for(".one", booking_id=cells[0].booking), 303)
+        if not cells or cells[0].state == "busy":
+            raise Refused("That time cannot be booked. Choose one from the list.")
+        washers = hourly_washers(site)
+        return draw(
+            backend,
+            "book_time.html",
+            cell=cells[0],
+            group=group,
+            moving=moving,
+            programs=list(
+                dict.fromkeys(name for washer in washers for name in site.machines[washer].programs)
+            ),
+            dryings=hourly_dryings(site),
+        )
+
+    @routes.post("/book")
+    @for_a_flat
     def book(owner: str) -> ResponseReturnValue:
         form = request.form
-        start = instant_in(form.get("start", "")) or 0
-        backend.send(Book(owner, start, form.get("program", ""), form.get("dry")))
-        return redirect(url_for("phone.own", owner=owner), 303)
+        if group := form.get("group"):
+            return carry_out(BookPass(owner, group, asked_start(), or_wait="wait" in form), group)
+        return carry_out(Book(owner, asked_start(), form.get("program", ""), form.get("dry")), None)
+
+    @routes.get("/bookings/<booking_id>")
+    @for_a_flat
+    def one(_: str, booking_id: str) -> ResponseReturnValue:
+        return draw(backend, "book_own.html", one=require_own(booking_id))
+
+    @routes.post("/bookings/<booking_id>/move")
+    @for_a_flat
+    def move(owner: str, booking_id: str) -> ResponseReturnValue:
+        one, group = require_own(booking_id), request.form.get("group", "")
+        command = (
+            MovePass(owner, one.id, group, asked_start()) if one.group else MoveBooking(one.id, asked_start())
+        )
+        return carry_out(command, one.group and group)
+
+    @routes.post("/bookings/<booking_id>/cancel")
+    @for_a_flat
+    def cancel(owner: str, booking_id: str) -> ResponseReturnValue:
+        one = require_own(booking_id)
+        return carry_out(CancelPass(owner, one.id) if one.group else Cancel(one.id), one.group)
 
     @routes.errorhandler(Refused)
     def refused(refusal: Refused) -> ResponseReturnValue:
-        return free_times((request.view_args or {})["owner"], told(refusal)), explain(refusal)[1]
+        return draw_week(told(refusal)), explain(refusal)[1]
 
     return routes

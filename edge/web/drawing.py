@@ -48,6 +48,7 @@ class RoomView:
             snapshot.now // _REDRAW_S,
             snapshot.jobs,
             snapshot.queue,
+            snapshot.site.holds,
             snapshot.notices,
             snapshot.orders,
             chargers(snapshot),

@@ -17,6 +17,7 @@ from edge.domain.queue import Ticket
 from edge.domain.time import iso
 from edge.feeds.http import tls
 from edge.language import Words
+from edge.web.booking_news import booking_news
 from edge.web.fault_words import fault_words
 from edge.web.loads import is_held_up, next_step, was_cancelled_waiting
 
@@ -174,6 +175,8 @@ def _room_news(snapshot: Snapshot) -> Iterator[tuple[object, Callable[[], Messag
                 events.append(("wanted", view.job))
     for event, job in events:
         yield (event, job.id), partial(_message, event, None, job, snapshot)
+    for news in booking_news(snapshot):
+        yield news.key, partial(_with_facts, news.event, news.text, news.machine, news.owner, None, snapshot)
     for ticket in snapshot.queue:
         if ticket.machine:
             yield ("turn", ticket.number, ticket.joined_at), partial(_turn, ticket, ticket.machine, snapshot)

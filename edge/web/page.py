@@ -47,7 +47,10 @@ def page(backend: Backend) -> Blueprint:
             "times.html",
             machine=machine,
             choices=chosen,
-            offers=[(one, json.dumps(wish_json(one.wish, snapshot.site))) for one in offers(snapshot, wish)],
+            offers=[
+                (one, json.dumps(wish_json(one.wish, snapshot.site)))
+                for one in offers(snapshot, wish, signed_in_owner())
+            ],
             dryings=drying_programs(snapshot.site, machine),
             busy=longest_delay_s(snapshot, machine) is not None,
             error=error,

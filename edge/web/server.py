@@ -16,7 +16,8 @@ from werkzeug.exceptions import HTTPException
 from edge.config.sections import WebSettings
 from edge.web.api import api
 from edge.web.backend import BACKEND, Backend
-from edge.web.booking import booking
+from edge.web.booking import board, booking
+from edge.web.calendar_feed import calendar_feed
 from edge.web.errors import explain
 from edge.web.guard import LOOPBACK, add_safety_headers, check_host_and_origin
 from edge.web.lan import serving_phones
@@ -39,6 +40,7 @@ def create_app(backend: Backend) -> Flask:
     app.before_request(limit_room(backend.monotonic))
     app.register_blueprint(api(backend))
     app.register_blueprint(page(backend))
+    app.register_blueprint(board(backend))
     app.register_blueprint(sign_in(backend))
     app.register_blueprint(metrics(backend.command_queue))
 
@@ -56,6 +58,7 @@ def create_lan_app(backend: Backend) -> Flask:
     app.before_request(limit_lan(backend.monotonic))
     app.register_blueprint(phone(backend))
     app.register_blueprint(booking(backend))
+    app.register_blueprint(calendar_feed(backend))
     return app
 
 

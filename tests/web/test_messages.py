@@ -78,8 +78,9 @@ def test_a_webhook_names_the_flat_and_a_restart_repeats_nothing(open_room, serve
     rig.restart()
     listen(rig, Webhook(f"{server.url}/hook"))
     rig.run_until("13:30")
-    assert [(body["event"], body["flat"]) for body in heard(server, 2)] == [
+    assert [(body["event"], body["flat"]) for body in heard(server, 3)] == [
         ("finished", None),
+        ("reminder", "1101"),
         ("released", "1101"),
     ]
 

@@ -22,7 +22,7 @@ DAYS_AHEAD = 6
 def free_washers(
     program: str | None, start: Instant, jobs: Sequence[Job], site: Site, now: Instant
 ) -> list[str]:
-    """The washers that have that program, or any, and are free all through a booking that begins at `start`."""
+    """The washers that have that program, or any, and are free all through a booking from `start`."""
     end = start + site.rules.booking_hours * HOUR
     held = {
         job.machine
