@@ -107,7 +107,7 @@ def serve(
     repair_from_s = time.monotonic() + _LEAST_UPTIME_S
     messages, web = interfaces.messages, interfaces.web
     token = messages.ntfy_token.get_secret_value() if messages.ntfy_token else None
-    ntfy = Ntfy(messages.ntfy, token) if messages.ntfy else None
+    ntfy = Ntfy(messages.ntfy, token, bool(web.lan_url)) if messages.ntfy else None
     channels: list[Channel | None] = [ntfy, Webhook(messages.webhook) if messages.webhook else None]
     with closing(Controller(site, store, dependencies)) as controller:
         command_queue = controller.command_queue

@@ -57,10 +57,14 @@ class Webhook:
 
 @dataclass(frozen=True)
 class Ntfy:
-    """A private link has a topic of its own. The site's topic gets the other jobs, and every fault."""
+    """A private link has a topic of its own. The site's topic gets the other jobs, and every fault.
+
+    With no phones, nobody can learn a flat's topic, so the site's gets everything.
+    """
 
     url: str
     token: str | None = field(default=None, repr=False)
+    has_phones: bool = True
 
     def topic_url(self, owner: str | None) -> str:
         # A hash, so that the ntfy server never learns the link itself.
@@ -68,7 +72,8 @@ class Ntfy:
 
     def posts(self, message: Message) -> Iterator[Post]:
         headers = {"Authorization": f"Bearer {self.token}"} if self.token else {}
-        for owner in {message.owner, None} if message.facts["event"] == "failed" else {message.owner}:
+        own = message.owner if self.has_phones else None
+        for owner in {own, None} if message.facts["event"] == "failed" else {own}:
             server, _, topic = self.topic_url(owner).rpartition("/")
             yield Post(server + "/", {"topic": topic, "message": message.facts["text"]}, headers)
 

@@ -39,6 +39,14 @@ def test_a_private_topic_hears_of_start_and_finish_in_the_sites_language(open_ro
     ]
 
 
+def test_with_no_phones_a_flats_wash_is_told_to_the_sites_topic(open_room, server):
+    rig, _ = open_room()
+    listen(rig, Ntfy(f"{server.url}/wash", has_phones=False))
+    rig.send(Request(NOW, "screen", "secret"))
+    rig.run_until("08:10")
+    assert heard(server, 1)[0]["topic"] == "wash"
+
+
 def test_a_failure_also_reaches_the_sites_topic(open_room, server):
     rig, _ = open_room()
     listen(rig, Ntfy(f"{server.url}/wash"))

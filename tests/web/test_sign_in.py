@@ -1,10 +1,13 @@
 import logging
+import re
 
 import pytest
 
 from edge.control.commands import RenewCode, SetFlats, SetTag
 from edge.domain.access import Access, with_unique_codes
 from edge.domain.errors import Conflict, Refused
+from edge.password import Password
+from tests.web.test_building import garage
 
 TAG = "0004211337"
 WASH = {"program": "wash", "ready_by": "18:00"}
@@ -116,6 +119,29 @@ def test_a_tag_is_one_flats_until_its_resident_moves(room):
     assert "That tag is not known" in enter(screen, "00ab12CD").text
     rig.send(SetTag("1102", "00ab12CD"))
     assert "Flat 1102" in screen.post("/sign-in", data={"code": "00ab12cd"}, follow_redirects=True).text
+
+
+def test_the_caretaker_renews_a_code_and_sets_a_tag_and_chargers_also_with_no_phones(open_room, tmp_path):
+    rig, screen = open_room(building=garage)
+    assert screen.post("/caretaker/flats/1101/code").status_code == 401
+    Password(tmp_path).set("a long password")
+    screen.post("/caretaker/login", data={"password": "a long password"})
+    token = re.search(r'name="token" value="([^"]+)"', screen.get("/caretaker/flats").text)[1]
+
+    def post(path, **form):
+        return screen.post(f"/caretaker/flats{path}", data={"token": token} | form, follow_redirects=True)
+
+    card, old = post("", flats="1101", add="").text, code_of(rig)
+    assert old in card and "/my/" not in card
+    assert post("/1101/code").text.count(code_of(rig)) == 1
+    assert [enter(screen, code).status_code for code in (old, code_of(rig))] == [403, 303]
+    assert TAG not in post("/1101/tag", tag=f" {TAG} ").text
+    assert [post("/1101/tag", tag="").status_code, post("/9/code").status_code] == [422, 404]
+    assert enter(screen, TAG).status_code == 303
+    post("/1101/tag", remove="")
+    assert enter(screen, TAG).status_code == 403
+    post("/1101/chargers", charger=["b", "unknown"])
+    assert rig.snapshot.access["1101"].chargers == ("b",)
 
 
 def test_no_two_flats_share_a_code_and_the_older_keeps_its_own():
