@@ -29,6 +29,11 @@ def group(machines='"washer-1"', passes="[7, 10]"):
     return f'[rules]\ngroups = [{{ name = "A", machines = [{machines}], passes = [{passes}] }}]'
 
 
+def test_a_group_reaches_the_room_with_its_passes_in_minutes(path):
+    room = read(path, TEXT.replace("[rules]", group(passes='[7, 10], [10, "12:30"]'))).room
+    assert room.rules.groups[0].passes == ((420, 600), (600, 750))
+
+
 def test_the_example_is_a_room_with_a_washer_and_a_dryer():
     example = read_config(EXAMPLE)
     assert [machine.kind for machine in example.room.machines.values()] == ["washer", "dryer"]

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
+from urllib.parse import urlencode
 
 from flask import Blueprint, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from edge.control.commands import Book, BookPass, Cancel, CancelPass, Command, MoveBooking, MovePass
 from edge.control.jobs.board import BestTimes, OwnBooking, own_bookings, week
-from edge.control.jobs.bookings import hourly_dryings, hourly_washers
+from edge.control.jobs.bookings import free_washers, hourly_dryings, hourly_washers
 from edge.domain.errors import NotFound, Refused
 from edge.domain.passes import Group
 from edge.web.backend import Backend
@@ -65,7 +66,8 @@ def _with_pages(
         def checked(**values: str) -> ResponseReturnValue:
             if owner := who():
                 return view(owner, **values)
-            back = request.full_path if request.method == "GET" else url_for(".free_times")
+            asked = f"{request.path}?{urlencode(request.args)}"
+            back = asked if request.method == "GET" else url_for(".free_times")
             return redirect(url_for("sign_in.form", next=back), 303)
 
         return checked
@@ -130,7 +132,11 @@ def _with_pages(
         snapshot, move = backend.command_queue.snapshot, request.args.get("move")
         site, moving = snapshot.site, require_own(move) if move else None
         group = chosen(groups := tabs(moving))
-        days = week(snapshot, group, owner, move).values() if groups else ()
+        days = (
+            week(snapshot, group, None if "another" in request.args and not group else owner, move).values()
+            if groups
+            else ()
+        )
         cells = [
             cell for day in days for cell in day if cell.start == asked_start() and cell.state != "closed"
         ]
@@ -162,7 +168,10 @@ def _with_pages(
     @routes.get("/bookings/<booking_id>")
     @for_a_flat
     def one(_: str, booking_id: str) -> ResponseReturnValue:
-        return draw(backend, "book_own.html", one=require_own(booking_id))
+        snapshot, one = backend.command_queue.snapshot, require_own(booking_id)
+        others = free_washers(None, one.start, snapshot.jobs, snapshot.site, snapshot.now)
+        has_another = not one.group and one.start > snapshot.now and bool(others)
+        return draw(backend, "book_own.html", one=one, has_another=has_another)
 
     @routes.post("/bookings/<booking_id>/move")
     @for_a_flat

@@ -293,3 +293,13 @@ def test_the_calendar_keeps_its_uids_through_moves_and_its_address_is_no_link(ro
     assert len(events()) == 1
     rig.send(SetFlats({"1101": "renewed"}))
     assert phone.get(path).status_code == phone.get("/calendar/å.ics").status_code == 404
+
+
+def test_a_flat_can_book_a_second_washer_for_the_same_time(room):
+    rig, _, phone = room(site=site(("washer-1", "washer-2")))
+    rig.send(Book("first", rig.time("12:00"), "wash"))
+    link = re.search(r'href="([^"]+another=1)"', phone.get("/my/first/bookings/1").text)[1]
+    assert "Book it" in phone.get(link.replace("&amp;", "&")).text
+    phone.post("/my/first/book", data={"program": "wash", "start": rig.time("12:00")})
+    assert {job.machine for job in rig.snapshot.owned_by("first")} == {"washer-1", "washer-2"}
+    assert "another=1" not in phone.get("/my/first/bookings/1").text

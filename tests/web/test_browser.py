@@ -249,3 +249,20 @@ def test_a_flat_signs_in_by_keypad_and_by_tag(rig, page):
         expect(page.locator("#signed-in")).to_contain_text("Flat 1102")
         page.get_by_role("button", name="Sign out").click()
         expect(page.locator("#signed-in")).to_have_text("Sign in")
+
+
+def test_a_flat_picks_a_time_at_the_screen_signs_in_books_and_moves_it(rig, page):
+    rig.command_queue.send(SetFlats({"1101": "secret"}))
+    with serving(Backend(rig.command_queue, None), 0) as url:
+        page.goto(f"{url}/book")
+        page.get_by_role("link", name="13:00 Free").first.click()
+        page.wait_for_load_state()
+        for digit in rig.snapshot.access["1101"].code("secret"):
+            page.get_by_role("button", name=digit, exact=True).click()
+        page.get_by_text("Book it").click()
+        page.get_by_role("link", name="14:00 Yours").click()
+        page.get_by_text("Move to another time").click()
+        page.get_by_role("link", name="15:00 Free").first.click()
+        page.get_by_text("Move it here").click()
+        expect(page.locator(".booked")).to_contain_text("15:00")
+    assert [job.earliest for job in rig.snapshot.jobs] == [at("2026-01-15 15:00")]
