@@ -148,3 +148,16 @@ def print_json(data: object) -> None:
 def printable(text: str) -> str:
     """Makes users' text safe to print, so that its control characters cannot affect the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", text)
+
+
+def board_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command the `language` and the `outlay` of the board's page."""
+    language = click.option(
+        "--language", type=click.Choice(["en", "sv"]), help="Of the page. The site's by default."
+    )
+    outlay = click.option(
+        "--outlay",
+        type=Number(0, 1e9),
+        help="What the installation cost. The page says when that is paid back.",
+    )
+    return language(outlay(command))

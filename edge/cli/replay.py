@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from edge.cli.options import FILE, Number, PageFile, as_json, print_json
+from edge.cli.options import FILE, Number, PageFile, as_json, board_options, print_json
 from edge.cli.reading import reading_options
 from edge.domain.errors import BadInput
 
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 @click.option("--co2", type=FILE, help="With --config: their CO2 figures, if you have them.")
 @reading_options
 @click.option("--report", type=PageFile(), help="Write a page for the housing board to this HTML file.")
+@board_options
 @as_json
 def replay(
     scenario: Path | None,
@@ -44,6 +45,8 @@ def replay(
     zone: ZoneInfo | None,
     hints: "Hints",
     report: Path | None,
+    language: str | None,
+    outlay: float | None,
     as_json: bool,
 ) -> None:
     """Run the real controller over past days, and show what it would have saved."""
@@ -65,6 +68,8 @@ def replay(
     patience = {key: value for key, value in given.items() if value is not None}
     if patience and not log:
         raise click.UsageError("--waiting-share and --patience-hours are for --log.")
+    if (language or outlay is not None) and not report:
+        raise click.UsageError("--language and --outlay are for --report.")
     rules, notes = None, list[str]()
     if scenario and not (config or bookings or log or prices or co2 or zone or any(vars(hints).values())):
         source, case = scenario, read_scenario(scenario)
@@ -81,8 +86,9 @@ def replay(
         )
     if report and not report.absolute().parent.is_dir():
         raise BadInput(f"{report}: cannot be written, since its folder does not exist")
+    language = language or (read_config(config).site.language if config else "en")
     if case.visits:
-        show_room(case, source, rules, notes, report, as_json)
+        show_room(case, source, rules, notes, report, as_json, language, outlay)
         return
     try:
         with progress("Replaying") as tick:
@@ -99,18 +105,22 @@ def replay(
         for one in plan.violations:
             click.echo(f"Gave way at {local(one.start, case.timezone):%a %d %b %H:%M}: {one.why}.")
     if report:
+        from edge.reports.board import Board
         from edge.reports.html import write_report
+        from edge.reports.texts import loaded_in_time, replay_title
 
         preferences = Preferences(objective=case.objective, co2_weight=case.co2_weight)
-        remark = "This is a simulation. Residents are taken to load each drum in time for its planned start."
+        machines = {machine for task in problem.tasks for machine in task.machines}
         with progress("Planning with foresight, for the report", seconds=600):
             write_report(
                 report,
-                title=f"Replay of {source.stem}",
+                title=replay_title(source.stem),
                 currency=case.currency,
                 problem=problem,
                 controlled=plan,
                 preferences=preferences,
                 with_foresight=True,
-                remarks=[remark],
+                remarks=[loaded_in_time],
+                board=Board((problem.grid.start, problem.grid.end), len(machines), outlay=outlay),
+                language=language,
             )

@@ -11,17 +11,15 @@ from edge.cli.progress import progress
 from edge.cli.savings import print_savings
 from edge.domain.errors import BadInput
 from edge.domain.site import Rules
-from edge.domain.time import DAY, MINUTE, day_start, iso, month_start
+from edge.domain.time import DAY, MINUTE, day_start, iso
 from edge.planning.problem import Plan, Problem, Task, Violation
 from edge.replay.room import RoomOutcome, first_come_first_served, replay_room
+from edge.reports import texts
+from edge.reports.board import Board
 from edge.reports.html import Report
 from edge.scenario import Scenario
 
 _TIMES = ("loaded", "wash_start", "moved", "dry_start", "collected")
-_ASSUMED = (
-    "This is a simulation. The residents' patience is assumed, not measured, and the saving depends on it. "
-    "The controller is taken to be able to start every machine."
-)
 
 
 def show_room(
@@ -31,6 +29,8 @@ def show_room(
     notes: Sequence[str],
     report: Path | None,
     as_json: bool,
+    language: str = "en",
+    outlay: float | None = None,
 ) -> None:
     """`notes` say how the scenario was made. They come first, since the replay may take minutes."""
     for note in notes:
@@ -43,29 +43,36 @@ def show_room(
         raise BadInput(f"{source}: {error}") from None
     plain = first_come_first_served(scenario, rules)
     problem, before, after = _with_runs(outcome), _plan(plain), _plan(outcome)
-    figures = _figures(outcome, plain, _saved_a_year(scenario, before, after))
+    board = _board(outcome, outlay)
+    figures = _figures(outcome, plain, board.saved_a_year(problem, before, after))
+    english = texts.words_for(scenario.timezone, scenario.currency, "en")
     yearly = figures["saved_a_year"]
-    waits = (
-        f"{len(scenario.visits)} visits: {figures['waited']} chose to wait, "
-        f"and {len(outcome.late)} of those were ready late."
-    )
+    waits = texts.visits_that_waited(len(scenario.visits), int(figures["waited"]), len(outcome.late))
     remarks = [
         f"At this rate, it {'saves' if yearly >= 0 else 'loses'} about "
         f"{abs(yearly):.0f} {scenario.currency} a year.",
         f"A visit queued for {figures['queue_minutes']:.1f} minutes on average, against "
         f"{figures['unplanned_queue_minutes']:.1f} with first come, first served.",
-        _ASSUMED,
+        texts.patience_is_assumed(english),
     ]
     if as_json:
         print_json(figures | {"late": outcome.late, "visits": _diaries(outcome)})
     else:
-        print_savings(problem, before, after, scenario.currency, waits)
+        print_savings(problem, before, after, scenario.currency, texts.said(waits, english))
         click.echo("\n".join(remarks))
     if report:
-        title, remarks = f"Replay of {source.stem}", [" ".join([waits, *remarks]), *notes]
-        Report(title, scenario.currency, problem, before, after, remarks=remarks, shows_front=False).write(
-            report
-        )
+        Report(
+            texts.replay_title(source.stem),
+            scenario.currency,
+            problem,
+            before,
+            after,
+            remarks=[texts.patience_is_assumed, waits, *notes],
+            shows_front=False,
+            board=replace(
+                board, queue_minutes=(figures["queue_minutes"], figures["unplanned_queue_minutes"])
+            ),
+        ).write(report, language)
 
 
 def _require_all_served(outcome: RoomOutcome) -> None:
@@ -102,17 +109,16 @@ def _diaries(outcome: RoomOutcome) -> dict[str, dict[str, str | None]]:
     }
 
 
-def _saved_a_year(scenario: Scenario, before: Plan, after: Plan) -> float:
-    """A monthly peak charge is saved once a month, however few of its days were replayed."""
-    zone, arrivals = scenario.timezone, [visit.arrives for visit in scenario.visits]
+def _board(outcome: RoomOutcome, outlay: float | None) -> Board:
+    scenario, delays_s = outcome.scenario, list[int]()
+    assert scenario.room
+    last_arrival = max(visit.arrives for visit in scenario.visits)
     # A last day with no visit is only there for the last loads to end in.
-    end = max(scenario.end - DAY, day_start(max(arrivals), zone, 1))
-    spans = 365 * DAY / max(end - scenario.start, DAY)
-    saved, on_peaks = before.bill.cost - after.bill.cost, before.bill.peak_cost - after.bill.peak_cost
-    if not any(charge.period == "month" for charge in scenario.tariff.peaks):
-        return saved * spans
-    months = len({month_start(time, zone) for time in arrivals})
-    return (saved - on_peaks) * spans + on_peaks * 12 / months
+    end = max(scenario.end - DAY, day_start(last_arrival, scenario.timezone, 1))
+    for diary in outcome.diaries.values():
+        steps = ((diary.loaded, diary.wash_start), (diary.moved, diary.dry_start))
+        delays_s += [start - loaded for loaded, start in steps if diary.waited and loaded and start]
+    return Board((scenario.start, end), scenario.room.washers + scenario.room.dryers, delays_s, outlay=outlay)
 
 
 def _with_runs(outcome: RoomOutcome) -> Problem:

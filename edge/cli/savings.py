@@ -4,6 +4,7 @@ from edge.cli.terminal import Table, console
 from edge.planning.problem import Plan, Problem
 from edge.reports.html.figures import evenness, short_span_remark
 from edge.reports.html.flows import is_building
+from edge.reports.texts import words_for
 
 
 def print_savings(
@@ -33,5 +34,5 @@ def print_savings(
     console.print(table)
     counts = counts or f"{len(problem.tasks)} jobs, {len(controlled.late)} late."
     console.print(f"{counts} The fixed fee is not included.")
-    if remark := short_span_remark(problem):
+    if remark := short_span_remark(problem, words_for(problem.zone, currency, "en")):
         console.print(remark)

@@ -346,4 +346,6 @@ def _with_drivers(site: Site, wirings: Mapping[str, Wiring]) -> Site:
 def _for_reports(site: Site) -> dict[str, object]:
     """The site's settings to store, so that a report can be made from a copy of the database alone."""
     names = {"id": site.id, "name": site.name, "timezone": site.zone.key, "currency": site.currency}
-    return names | {"tariff": site.tariff.model_dump(mode="json"), "simulated": site.simulated}
+    names |= {"language": site.language}
+    room = {"machines": len(site.machines), "bill_flats": site.rules.bill_flats}
+    return names | room | {"tariff": site.tariff.model_dump(mode="json"), "simulated": site.simulated}

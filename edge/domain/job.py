@@ -96,6 +96,7 @@ class Job:
     is_fixed: bool = False  # The plan may not move its start.
     timer_s: int | None = None  # The delay that its owner was told to set on the machine's own timer.
     emptied_at: Instant | None = None
+    billed_flat: str | None = None  # Set when it has finished, and only where flats pay for their runs.
 
     def __post_init__(self) -> None:
         if (self.state in OPEN) != (self.finished_at is None):

@@ -34,6 +34,7 @@ class Rules(Model):
 
     opening_hours: tuple[When, ...] = Field(default=(), max_length=50)
     quiet_hours: tuple[MinuteOfDay, MinuteOfDay] = (23 * 60, 7 * 60)
+    bill_flats: bool = False
     done_minutes: int = Field(default=240, ge=5, le=24 * 60)
     carry_minutes: Minutes = 10
     max_gap_minutes: Minutes = 120

@@ -7,20 +7,21 @@ from typing import Any
 from edge.domain.errors import BadInput
 from edge.domain.orders import LINK_DAYS
 from edge.domain.time import DAY, Instant, local, month_start
-from edge.reports.month import read_month, stored_site
+from edge.reports.month import EVENT_DAYS, read_month, stored_site
 from edge.store.store import Store
 
 DETAILED_MONTHS = 14
-EVENT_DAYS = 90
+BILLED_MONTHS = 3
 
 
 def thin(store: Store, now: Instant) -> None:
     """The daily housekeeping."""
     # A clock that is set years ahead must not wipe the history, so history is aged by the recent jobs' times.
-    # Links are aged by the clock alone: they must also go in a room that nobody uses.
+    # Links and flats' names are aged by the clock alone: they must also go in a room that nobody uses.
     proven_now = min(now, store.recent_job_time() or now)
     store.forget_traces(events_before=proven_now - EVENT_DAYS * DAY, owners_before=now - LINK_DAYS * DAY)
     store.age_row_faults(now)
+    store.forget_billed_flats(month_start(now, stored_site(store).zone, -BILLED_MONTHS))
     _archive_oldest_month(store, proven_now)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -19,22 +20,20 @@ from edge.domain.ledger import Entry
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.signals import unit_of
-from edge.domain.site import Site
+from edge.domain.site import Rules, Site
 from edge.domain.tariff import Tariff
-from edge.domain.time import DAY, SLOT, Grid, at_wall_time, iso, month_start
+from edge.domain.time import DAY, SLOT, Grid, Instant, at_wall_time, iso, local, month_start
 from edge.forecast.arrivals import Arrivals
+from edge.language import Words
 from edge.planning.assets.pv import PV
 from edge.planning.problem import Placement, Plan, Problem, Shape, Task, Violation
+from edge.reports.board import Board, tickets_from
 from edge.reports.html import Report
+from edge.reports.texts import Text
 from edge.store.store import Store
 
+EVENT_DAYS = 90
 _FIGURES = ("energy_kwh", "cost", "at_once_cost", "emission_kg", "at_once_emission_kg")
-_ON_DEVICES = (
-    "“Without control” moves only the machines' runs. The building's other devices count in both "
-    "cases as they really ran, so what steering them saved or cost is not in the saving.",
-    "Both costs are for all the power on the meter, with no heat, fuel or wear. "
-    "The list of runs prices each as if all its power was bought, so its sum can differ.",
-)
 
 
 class Archived(BadInput):
@@ -53,6 +52,7 @@ class Archived(BadInput):
 class Month:
     report: Report
     lines: list[tuple[Job, Entry]]
+    site: Site
 
     def summary(self) -> dict[str, Any]:
         before, after = self.report.unplanned.bill, self.report.controlled.bill
@@ -62,7 +62,7 @@ class Month:
             "saved": before.cost - after.cost,
             "with_control": vars(after) | {"cost": after.cost},
             "without_control": vars(before) | {"cost": before.cost},
-            "remarks": self.report.remarks,
+            "remarks": self.report.remarks_in("en"),
         }
 
     def csv(self) -> str:
@@ -79,8 +79,30 @@ class Month:
             )
         return text.getvalue()
 
+    def flats_csv(self) -> str:
+        """The last row, with no flat, has the runs that no flat is known for."""
+        if not self.site.rules.bill_flats:
+            raise BadInput(
+                "runs are not recorded by flat; set bill_flats = true under [rules] in the site's file"
+            )
+        by_flat = defaultdict(list)
+        for job, entry in self.lines:
+            by_flat[job.billed_flat or ""].append(entry)
+        month = f"{local(self.report.problem.grid.start, self.site.zone):%Y-%m}"
+        rows = csv.writer(text := io.StringIO())
+        rows.writerow(["month", "flat", "runs", "energy_kwh", "cost", "currency", "estimated_runs"])
+        for flat in sorted(by_flat, key=lambda flat: (not flat, len(flat), flat)):
+            entries = by_flat[flat]
+            kwh, cost = sum(one.energy_kwh for one in entries), sum(one.cost for one in entries)
+            # Without the apostrophe, a spreadsheet reads 0101 as 101, 1-2 as a date and 1E3 as 1000.
+            name, estimated = flat and f"'{flat}", sum(one.estimated for one in entries)
+            rows.writerow(
+                [month, name, len(entries), f"{kwh:.3f}", f"{cost:.2f}", self.site.currency, estimated]
+            )
+        return text.getvalue()
 
-def read_month(store: Store, first_day: date) -> Month:
+
+def read_month(store: Store, first_day: date, outlay: float | None = None) -> Month:
     """The jobs that started in that month. Peaks are priced by the tariff that the service last ran with."""
     site = stored_site(store)
     start = at_wall_time(first_day, 0, site.zone)
@@ -130,31 +152,94 @@ def read_month(store: Store, first_day: date) -> Month:
         )
 
     controlled = replace(plan(ran, ""), violations=tuple(_late(job) for job, _ in lines if _is_late(job)))
-    remarks = ["Energy and peaks are worked out from the programs' profiles. They are not read from a meter."]
-    if measured := len(measured_kw):
-        remarks = [f"The meter covers {measured / grid.slots:.0%} of the time, and the profiles the rest."]
-    if site.simulated:
-        remarks.insert(0, f"The machines{' and the building' if has_devices else ''} are simulated.")
-    if estimated := sum(entry.estimated for _, entry in lines):
-        remarks.append(f"{estimated} of the runs are priced by estimates, since their prices were not known.")
-    if has_devices:
-        remarks += _ON_DEVICES
-    elif round(others.energy_cost, 2):
-        remarks.append(
-            f"Both costs include {others.energy_cost:.2f} {site.currency} for energy outside the listed "
-            "jobs, such as the building's other load, or runs that have not ended or began the month before."
-        )
-    title = f"{site.name}, {first_day:%B %Y}"
-    return Month(
-        Report(title, site.currency, problem, plan(at_once, "at_once_"), controlled, None, remarks), lines
+    estimated = sum(entry.estimated for _, entry in lines)
+    remarks = _remarks(site, len(measured_kw) / grid.slots, estimated, has_devices, others.energy_cost)
+    report = Report(
+        lambda words: f"{site.name}, {words.month(start)}",
+        site.currency,
+        problem,
+        plan(at_once, "at_once_"),
+        controlled,
+        remarks=remarks,
+        board=_board(store, lines, start, end, outlay),
     )
+    return Month(report, lines, site)
+
+
+def _board(
+    store: Store, lines: list[tuple[Job, Entry]], start: Instant, end: Instant, outlay: float | None
+) -> Board:
+    """In the month in which the controller was installed, the days before that do not count."""
+    has_events = start >= (store.recall("last_tick") or 0) - EVENT_DAYS * DAY
+    return Board(
+        (max(start, store.oldest_time() or start), end),
+        max(store.recall("site").get("machines", 0), len({job.machine for job, _ in lines})),
+        [(job.started_at or 0) - entry.at_once_start for job, entry in lines],
+        tickets_from(store.events_since(start), end) if has_events else None,
+        outlay=outlay,
+        is_month=True,
+    )
+
+
+def _remarks(
+    site: Site, measured_share: float, estimated: int, has_devices: bool, other_cost: float
+) -> list[Text]:
+    def simulated(words: Words) -> str:
+        if has_devices:
+            return words.gettext("The machines and the building are simulated.")
+        return words.gettext("The machines are simulated.")
+
+    def source(words: Words) -> str:
+        if measured_share:
+            text = words.gettext("The meter covers %(share)s of the time, and the profiles the rest.")
+            return text % {"share": words.percent(measured_share)}
+        return words.gettext(
+            "Energy and peaks are worked out from the programs' profiles. They are not read from a meter."
+        )
+
+    def estimates(words: Words) -> str:
+        return words.gettext(
+            "%(count)s of the runs are priced by estimates, since their prices were not known."
+        ) % {"count": estimated}
+
+    def devices(words: Words) -> str:
+        return words.gettext(
+            "“Without control” moves only the machines' runs. The building's other devices count in both "
+            "cases as they really ran, so what steering them saved or cost is not in the saving."
+        )
+
+    def whole_meter(words: Words) -> str:
+        return words.gettext(
+            "Both costs are for all the power on the meter, with no heat, fuel or wear. "
+            "The list of runs prices each as if all its power was bought, so its sum can differ."
+        )
+
+    def other_energy(words: Words) -> str:
+        return words.gettext(
+            "Both costs include %(cost)s for energy outside the listed jobs, such as the building's "
+            "other load, or runs that have not ended or began the month before."
+        ) % {"cost": words.money(other_cost)}
+
+    applies = {
+        simulated: site.simulated,
+        source: True,
+        estimates: estimated > 0,
+        devices: has_devices,
+        whole_meter: has_devices,
+        other_energy: not has_devices and round(other_cost, 2) != 0,
+    }
+    return [remark for remark, does in applies.items() if does]
 
 
 def stored_site(store: Store) -> Site:
     if (kept := store.recall("site")) is None:
         raise BadInput(f"{store.path}: no controller has run on this database yet")
     zone, tariff = ZoneInfo(kept["timezone"]), Tariff.model_validate(kept["tariff"])
-    return Site(kept["id"], kept["name"], zone, kept["currency"], {}, {}, tariff, simulated=kept["simulated"])
+    site = Site(kept["id"], kept["name"], zone, kept["currency"], {}, {}, tariff, simulated=kept["simulated"])
+    # Release 0.1.0 stored neither of these.
+    return replace(
+        site, language=kept.get("language", "en"), rules=Rules(bill_flats=kept.get("bill_flats", False))
+    )
 
 
 def _placed(job: Job, load: Series, grid: Grid) -> Placement:

@@ -20,7 +20,7 @@ from edge.store.tables import EVENTS, FLOWS, JOB_EXTRAS, JOBS, LEDGER, LOAD, MEM
 __all__ = ["DATABASE", "Changes", "Damaged", "Store", "StoreError", "TooNew"]
 
 DATABASE = "laundry.db"
-_RUNS_KEPT = 100  # of each program
+_RUNS_KEPT = 100  # of each program on each machine
 _IN_SPAN = "start >= ? AND start < ?"
 _LEDGER_WITH_JOBS = f"jobs JOIN ledger ON id = job AND {LEDGER.sound} AND {JOBS.sound}"
 
@@ -138,6 +138,10 @@ class Store(Connection):
         where = "program = ? AND edition = ? ORDER BY rowid DESC"
         return self._read(RUNS, where, program, edition, most=count)[::-1]
 
+    def runs_of(self, machine: str) -> list[Run]:
+        """That machine's measured runs, oldest first."""
+        return self._read(RUNS, "(SELECT machine FROM jobs WHERE id = job) = ? ORDER BY rowid", machine)
+
     def energy_kwh(self) -> dict[str, float]:
         """All that each machine has used."""
         by_machine = self._all(f"SELECT machine, sum(energy_kwh) FROM {_LEDGER_WITH_JOBS} GROUP BY machine")
@@ -176,7 +180,10 @@ class Store(Connection):
 
     def forget_traces(self, events_before: Instant, owners_before: Instant) -> None:
         """Removes old events, the links to jobs that ended long ago, and all but each program's last runs."""
-        ranked = "SELECT job, row_number() OVER (PARTITION BY program ORDER BY rowid DESC) AS age FROM runs"
+        ranked = """
+            SELECT job, row_number() OVER (PARTITION BY runs.program, machine ORDER BY runs.rowid DESC) AS age
+            FROM runs LEFT JOIN jobs ON id = job
+        """
         with self._writing():
             self._db.execute(f"DELETE FROM events WHERE time < ? AND {EVENTS.sound}", [events_before])
             self._db.execute(
@@ -185,6 +192,15 @@ class Store(Connection):
             self._db.execute(
                 f"DELETE FROM runs WHERE job IN (SELECT job FROM ({ranked}) WHERE age > ?)", [_RUNS_KEPT]
             )
+
+    def forget_billed_flats(self, started_before: Instant) -> None:
+        sql = """
+            UPDATE job_extras SET fields = json_remove(fields, '$.billed_flat')
+            WHERE fields LIKE '%"billed_flat"%' AND json_valid(fields)
+            AND job NOT IN (SELECT id FROM jobs WHERE started_at >= ?)
+        """
+        with self._writing():
+            self._db.execute(sql, [started_before])
 
     def archive(self, month: str, totals: dict[str, Any] | None, end: Instant) -> None:
         """Puts the month's totals in place of all details from before `end`. Imported prices stay."""

@@ -93,6 +93,9 @@ class _Site(BaseModel):
     currency: str
     tariff: Tariff
     simulated: bool
+    language: str = "en"
+    machines: int = 0
+    bill_flats: bool = False
 
 
 # Release 0.1.0 reads these values of `memory` too, so their shapes must stay. In particular its `Orders`

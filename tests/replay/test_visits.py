@@ -76,7 +76,11 @@ def test_the_summary_and_the_report_say_what_is_assumed(room, tmp_path):
     output = run("replay", room(), "--report", tmp_path / "page.html").output
     assert "66.7%" in output
     for text in (output, (tmp_path / "page.html").read_text()):
-        assert "patience is assumed" in text and "730 SEK a year" in text and "1 chose to wait" in text
+        assert "patience is assumed" in text and "1 chose to wait" in text
+    assert "730 SEK a year" in output and "Saved in a year</h2><strong>730.00\xa0SEK" in text
+    run("replay", room(), "--report", tmp_path / "page.html", "--language", "sv", "--outlay", "7300")
+    text = (tmp_path / "page.html").read_text()
+    assert "1 valde att vänta" in text and "<strong>10 år" in text
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_each_job_is_set_against_starting_at_once_and_the_peak_against_the_month
     assert summary["with_control"]["energy_cost"] == pytest.approx(2.2)
     assert summary["saved"] == pytest.approx(1.8)
     page = (rig.path.parent / "laundry-2026-01.html").read_text()
-    assert "1.80 SEK saved" in page and "<script>" not in page
+    assert "1.80\xa0SEK saved" in page and "<script>" not in page
 
 
 def test_a_name_is_no_formula(rig):
@@ -73,7 +73,7 @@ def test_energy_that_is_in_no_row_is_accounted_for(rig):
     summary = json.loads(report(rig).stdout)
     assert [float(row["cost"]) for row in rows(rig)] == [1]
     assert summary["with_control"]["energy_cost"] == pytest.approx(1.5)
-    assert "include 0.50 SEK" in summary["remarks"][-1]
+    assert "include 0.50\xa0SEK" in summary["remarks"][-1]
 
 
 def test_with_no_file_names_both_files_are_written_to_the_present_folder(rig, monkeypatch):
@@ -98,4 +98,4 @@ def test_a_wash_on_the_buildings_own_sun_is_not_billed_as_bought(tmp_path):
     assert summary["with_control"]["cost"] == pytest.approx(-0.2)
     assert summary["without_control"]["cost"] == pytest.approx(1 - 0.3)
     assert "is not in the saving" in summary["remarks"][-2]
-    assert "<th>Panels</th><td></td><td>3.0</td>" in (tmp_path / "laundry-2026-01.html").read_text()
+    assert "<th>Panels</th><td></td><td>3</td>" in (tmp_path / "laundry-2026-01.html").read_text()

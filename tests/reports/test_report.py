@@ -64,10 +64,10 @@ def test_foresight_is_never_worse_than_its_hint(prices, opens):
 def test_the_page_sets_the_three_plans_side_by_side(tmp_path):
     halfway = planned(raw(PRICES, [job("w", 2, 3)]))
     html = page(tmp_path, raw(PRICES, [job("w")]), controlled=halfway, with_foresight=True)
-    assert "0.80 EUR saved" in html
-    assert row(html, "Cost, EUR") == ["1.80", "1.00", "0.20"]
-    assert row(html, "Highest peak, kW") == ["2.00"] * 3
-    assert "The mean is 2.0 hours" in html
+    assert "0.80\xa0€ saved" in html
+    assert row(html, "Cost") == ["1.80\xa0€", "1.00\xa0€", "0.20\xa0€"]
+    assert row(html, "Highest peak, kW") == ["2"] * 3
+    assert "The mean is 2 hours" in html
     assert "no CO₂ figures" in html
     assert not re.search(r"<script|<link|src=|href=|url\(", html)
 
@@ -93,12 +93,12 @@ def test_a_long_span_has_daily_peaks_and_a_front_for_its_busiest_day(tmp_path):
 def test_a_late_run_is_drawn_and_explained(tmp_path):
     html = page(tmp_path, raw(PRICES, [job("w", 0, 0.5)]))
     assert 'class="bar late"' in html
-    assert "15 January, 08:30: w ends at 09:00, 30 min late" in html
+    assert '15\xa0Jan 08:30: <span lang="en">w ends at 09:00, 30 min late' in html
 
 
 @pytest.mark.parametrize("hours", [4, 72])
 def test_a_span_with_no_jobs_saves_nothing(tmp_path, hours):
-    assert "0.00 EUR saved" in page(tmp_path, raw([1] * hours, [], co2=series([9] * hours)))
+    assert "0.00\xa0€ saved" in page(tmp_path, raw([1] * hours, [], co2=series([9] * hours)))
 
 
 def test_users_text_stays_text(tmp_path):
@@ -118,7 +118,7 @@ def test_the_plan_command_writes_the_page_and_keeps_its_json_clean(tmp_path):
     case.write_text(json.dumps(raw(PRICES, [job("w")])))
     result = CliRunner().invoke(laundry, ["plan", str(case), "--json", "--report", str(report)])
     assert json.loads(result.stdout)["cost"] == pytest.approx(0.2)
-    assert "1.60 EUR saved" in report.read_text()
+    assert "1.60\xa0€ saved" in report.read_text()
 
 
 def building(**more):
@@ -129,15 +129,15 @@ def building(**more):
 
 def test_a_buildings_page_counts_and_draws_its_devices(tmp_path):
     html = page(tmp_path, building() | {"jobs": []})
-    assert row(html, "Heat, fuel and wear") == ["0.00", "0.10"]
+    assert row(html, "Heat, fuel and wear") == ["0.00\xa0€", "0.10\xa0€"]
     # The meter's hours are 2, 2, 2, 1 without control, and 4, 0, 2, 1 with it.
-    assert row(html, "Highest peak, kW") == row(html, "Peak within the span, kW") == ["2.00", "4.00"]
+    assert row(html, "Highest peak, kW") == row(html, "Peak within the span, kW") == ["2", "4"]
     assert row(html, "Peak-to-average ratio") == ["1.14", "2.29"]
     assert row(html, "Variance, kW²") == ["0.19", "2.19"]
     assert [row(html, name) for name in ("Other", "Battery", "Panels")] == [
-        ["8.0", ""],
-        ["2.0", "2.0"],
-        ["", "1.0"],
+        ["8", ""],
+        ["2", "2"],
+        ["", "1"],
     ]
     assert 'class="line level"' in html and "<title>Battery</title>" in html
 

@@ -193,7 +193,7 @@ def test_a_phone_follows_its_link_and_a_flat_books(page, tmp_path):
         assert len(errors) == 1 and "401" in errors.pop()
         page.get_by_label("Password").fill("a long secret")
         tap(page, page.get_by_text("Log in"))
-        page.get_by_text("links for booking").click()
+        page.get_by_role("link", name="Flats").click()
         page.get_by_label("Flat numbers").fill("1101")
         tap(page, page.get_by_role("button", name="Add"))
         with page.expect_navigation():
@@ -229,7 +229,7 @@ def test_a_car_is_planned_in_three_taps_and_changed_from_a_phone(page, tmp_path)
 
         page.goto(f"{lan}/caretaker/")
         page.get_by_label("Password").fill("a long secret")
-        tap(page, "text=Log in")
+        tap(page, "text=Log in", "nav >> text=The building")
         expect(page.get_by_role("img", name="The power flows now")).to_contain_text("Heat pump")
         assert "too wide" not in faults(page) and len(errors) == 1
 

@@ -154,6 +154,7 @@ def test_the_caretaker_sees_the_flows_and_the_defended_peak(open_room, tmp_path)
     Password(tmp_path).set("a long secret")
     rig.parts.devices["b"].silent = True
     rig.press()
-    page = words(web.post("/caretaker/login", data={"password": "a long secret"}, follow_redirects=True).text)
-    assert "Panels 3.0 kW Grid 2.0 kW estimated Battery \N{EN DASH} no answer Laundry 1.0 kW" in page
-    assert "The peak being defended, 7.0 kW" in page
+    web.post("/caretaker/login", data={"password": "a long secret"})
+    page = words(web.get("/caretaker/building").text)
+    assert "Panels 3 kW Grid 2 kW estimated Battery \N{EN DASH} no answer Laundry 1 kW" in page
+    assert "The peak being defended, 7 kW" in page

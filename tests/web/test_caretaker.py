@@ -1,12 +1,16 @@
 import re
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
+from edge.control.commands import ReportFault
 from edge.control.inputs.load_history import SiteMeter
 from edge.domain.errors import Conflict
-from tests.rig import CBC, hourly, site, wall
+from edge.domain.site import Machine, Rules
+from edge.domain.time import DAY
+from tests.rig import CBC, hourly, site, wall, wiring
 
 HOME = "/caretaker/"
 SECRET = "a long secret"
@@ -83,13 +87,13 @@ def test_a_machine_out_of_order_gets_no_job_until_it_is_back(logged_in):
 def test_limits_and_the_objective_move_the_plan_and_the_page_says_why(logged_in):
     rig, web, post = logged_in(co2=hourly({10: 0.1}), solver=CBC)
     job = rig.wish("18:00")
-    assert "its energy costs 0.90 SEK less" in web.get(HOME).text
+    assert "its energy costs 0.90\xa0SEK less" in web.get(HOME + "plan").text
     post("limits", kw="0", start="2026-01-15T13:00", end="2026-01-15T14:00")
     assert wall(rig.job(job).planned_start) == "14:00"
     post("objective", objective="emission")
     assert wall(rig.job(job).planned_start) == "10:00"
     post("objective", objective="balanced")
-    assert "Pareto front" in web.get(HOME).text
+    assert "Pareto front" in web.get(HOME + "plan").text
     assert [
         post("limits", kw="x", start="2026-01-15", end="2026-01-16").status_code,
         post("objective").status_code,
@@ -100,9 +104,9 @@ def test_the_month_is_shown_and_can_be_saved(logged_in):
     rig, web, _ = logged_in()
     rig.wish("18:00")
     rig.run_until("15:00")
-    assert re.search(r"0.90\sSEK saved", web.get(HOME).text)
+    assert re.search(r"0.90\sSEK saved", web.get(HOME + "savings").text)
     assert "washer-1,wash" in web.get(HOME + "history?month=2026-01&csv").text
-    assert "0.90 SEK saved" in web.get(HOME + "history?month=2026-01").text
+    assert "0.90\xa0SEK saved" in web.get(HOME + "history?month=2026-01").text
     assert [web.get(HOME + f"history?month={text}").status_code for text in ("x", "2020-01")] == [422, 404]
 
 
@@ -128,8 +132,8 @@ def test_it_says_why_past_runs_started_when_they_did(logged_in):
     rig.wish("18:00")
     rig.press("dryer-1")
     rig.run_until("15:00")
-    assert "Against a start at 08:00, its energy cost 0.90 SEK less." in web.get(HOME).text
-    assert "A person started it with its button." in web.get(HOME).text
+    assert "costs 0.90\xa0SEK less than with a start at 08:00." in web.get(HOME + "plan").text
+    assert "A person started it with its button." in web.get(HOME + "plan").text
 
 
 def test_the_page_names_the_forecast_in_use(logged_in):
@@ -138,6 +142,66 @@ def test_the_page_names_the_forecast_in_use(logged_in):
             return own_kw + 4
 
     rig, web, _ = logged_in(meter=lambda rig: Steady(), building=lambda now: {"makes_forecasts": True})
-    assert "Nothing is forecast" in web.get(HOME).text
+    assert "Nothing is forecast" in web.get(HOME + "plan").text
     rig.run_until("11:00")
-    assert "is forecast by the light model" in web.get(HOME).text
+    assert "is forecast by the light model" in web.get(HOME + "plan").text
+
+
+def test_a_start_that_nobody_made_is_a_fault_and_is_listed_for_a_week(logged_in):
+    rig, web, _ = logged_in(wiring=wiring("advise"))
+    assert "No faults are known" in web.get(HOME).text
+    rig.wish(None)
+    rig.run_until("10:00")
+    page = web.get(HOME).text
+    assert "Nobody came to press start." in page and "No faults" not in page
+    rig.run_until(rig.now + 2 * DAY, step_s=DAY)
+    page = web.get(HOME).text
+    assert "earlier in the week" in page and "Nobody came to press start." in page
+
+
+def test_a_run_that_stopped_is_a_fault(logged_in):
+    rig, web, _ = logged_in()
+    rig.wish(None)
+    rig.room.overrun("washer-1", -40 * 60)
+    rig.run_until("08:20")
+    rig.run_until("09:30")
+    page = web.get(HOME).text
+    assert "It stopped early, after 20 of 60 minutes." in page and "No faults" not in page
+
+
+def test_a_reported_fault_stands_until_it_is_seen_to(logged_in):
+    named = {"washer-1": Machine(kind="washer", programs=("wash",), name="<i>Big")}
+    rig, web, post = logged_in(site=replace(site(["washer-1"]), machines=named))
+    rig.send(ReportFault("washer-1", "leak"))
+    page = web.get(HOME).text
+    assert "One thing needs a look" in page and "It leaks" in page and "<i>" not in page
+    post("reports/washer-1/leak")
+    assert "No faults are known" in web.get(HOME).text
+
+
+def test_the_pages_and_the_report_follow_the_switch(logged_in):
+    rig, web, _ = logged_in()
+    rig.wish("18:00")
+    rig.run_until("15:00")
+    assert "börjar tors kl. 13:00, då 50\xa0%" in (
+        web.post("/language/sv", data={"back": HOME + "use"}, follow_redirects=True).text
+    )
+    assert "kostar 0,90\xa0kr mindre" in web.get(HOME + "plan").text
+    report = web.get(HOME + "history?month=2026-01&outlay=600").text
+    assert "januari\xa02026" in report and "22 månader" in report
+
+
+@pytest.mark.parametrize("outlay", ["x", "-1", "nan", "inf"])
+def test_a_cost_that_is_no_amount_is_refused(logged_in, outlay):
+    _, web, _ = logged_in()
+    reply = web.get(f"{HOME}history?month=2026-01&outlay={outlay}")
+    assert reply.status_code == 422 and "Give the cost as a number" in reply.text
+
+
+@pytest.mark.parametrize("is_on", [False, True])
+def test_the_flats_list_is_offered_only_where_flats_pay(logged_in, is_on):
+    rig, web, _ = logged_in(site=site(rules=Rules(bill_flats=is_on)))
+    rig.wish(None)
+    rig.run_until("09:30")
+    assert ('name="flats"' in web.get(HOME + "savings").text) == is_on
+    assert web.get(HOME + "history?month=2026-01&flats").status_code == (200 if is_on else 404)

@@ -37,6 +37,9 @@ class Ledger:
 
     def enter(self, job: Job, situation: Situation) -> None:
         self._room.add_entry(entry := self._entry(job, situation))
+        # The job's link is forgotten within days, long before the month is billed.
+        if situation.site.rules.bill_flats and (flat := self._room.orders.flat_of(job.owner)):
+            self._room.put(replace(job, billed_flat=flat))
         self.energy_kwh = self.energy_kwh | {
             job.machine: self.energy_kwh.get(job.machine, 0) + entry.energy_kwh
         }

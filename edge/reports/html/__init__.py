@@ -9,58 +9,77 @@ import numpy as np
 from markupsafe import Markup
 
 from edge.domain.site import Preferences
-from edge.domain.time import DAY, HOUR, local
+from edge.domain.time import DAY, HOUR
+from edge.language import Words
 from edge.outputs import PAGE, write_text
 from edge.planning.comparison import foresight, unplanned
 from edge.planning.planner import make_plan
 from edge.planning.problem import Plan, Problem
 from edge.planning.solve import Effort
+from edge.reports.board import Board, has_monthly_peak
 from edge.reports.html import figures
 from edge.reports.html.charts import Chart
 from edge.reports.html.flows import colours, flows_of, is_building
+from edge.reports.texts import Text, label, said, template_gettext, words_for
+from edge.reports.use import Use
 
 _MOST_JOBS_ON_FRONT = 40
 _FRONT_EFFORT = Effort(seconds=600, moves_per_job=15, sweeps=3, nodes=0)
 _PAGES = jinja2.Environment(loader=jinja2.PackageLoader(__name__, "."), autoescape=True)
 
 
-def draw(chart: Chart, label: str) -> Markup:
-    return Markup(_PAGES.get_template("chart.html").render(chart=chart, label=label))
+def draw(chart: Chart, name: str) -> Markup:
+    return Markup(_PAGES.get_template("chart.html").render(chart=chart, label=name))
+
+
+def draw_use(use: Use, words: Words) -> Markup:
+    """The map by weekday and hour, and a sentence on its busiest hour."""
+    return Markup(_PAGES.get_template("use.html").render(use=use, words=words, _=template_gettext(words)))
 
 
 def write_report(
     path: Path,
     *,
-    title: str,
+    title: Text,
     currency: str,
     problem: Problem,
     controlled: Plan,
     preferences: Preferences,
     with_foresight: bool,
-    remarks: Sequence[str] = (),
+    remarks: Sequence[Text] = (),
+    board: Board | None = None,
+    language: str = "en",
 ) -> None:
     """Works out what `controlled` is measured against, and writes the page."""
     best = foresight(problem, preferences, controlled) if with_foresight else None
-    Report(title, currency, problem, unplanned(problem), controlled, best, remarks).write(path)
+    Report(title, currency, problem, unplanned(problem), controlled, best, remarks, board=board).write(
+        path, language
+    )
 
 
 @dataclass(frozen=True)
 class Report:
     """The report's contents. A caller that has its own plans to compare makes one directly."""
 
-    title: str
+    title: Text
     currency: str
     problem: Problem
     unplanned: Plan
     controlled: Plan
     foresight: Plan | None = None
-    remarks: Sequence[str] = ()
+    remarks: Sequence[Text] = ()
     shows_front: bool = True  # False where the runs cannot be planned anew from `problem`.
+    board: Board | None = None  # None for a single plan, which says nothing about a year.
 
-    def write(self, path: Path) -> None:
-        write_text(path, self.html(), PAGE)
+    def write(self, path: Path, language: str = "en") -> None:
+        write_text(path, self.html(language), PAGE)
 
-    def html(self) -> str:
+    def remarks_in(self, language: str) -> list[str]:
+        words = words_for(self.problem.zone, self.currency, language)
+        return [said(remark, words) for remark in self.remarks]
+
+    def html(self, language: str = "en") -> str:
+        words = words_for(self.problem.zone, self.currency, language)
         problem, grid = self.problem, self.problem.grid
         plans = {"unplanned": self.unplanned, "controlled": self.controlled}
         if self.foresight:
@@ -72,31 +91,45 @@ class Report:
         front = self._front(busiest) if self.shows_front else None
         return _PAGES.get_template("report.html").render(
             report=self,
+            words=words,
+            _=template_gettext(words),
+            label=lambda english: label(english, words),
+            title=said(self.title, words),
+            remarks=self.remarks_in(language),
+            has_monthly_peak=has_monthly_peak(problem),
             draw=draw,
-            building=self._building(plans, busiest, long) if is_building(problem, self.controlled) else None,
+            draw_use=draw_use,
+            building=self._building(plans, busiest, long, words)
+            if is_building(problem, self.controlled)
+            else None,
             plans=plans,
             peaks_kw=[figures.peak_kw(problem, plan) for plan in plans.values()],
             mean_minutes=figures.mean_minutes(problem),
-            short_span=figures.short_span_remark(problem),
-            local=lambda instant: local(instant, problem.zone),
-            span=[local(time, problem.zone) for time in (grid.start, grid.end - (1 if long else 0))],
+            short_span=figures.short_span_remark(problem, words),
+            span=(self.board.span[0] if self.board else grid.start, grid.end - (1 if long else 0)),
             has_co2=bool(problem.rates.kg_per_kwh.any()),
-            whole=figures.load_chart(problem, plans, (grid.start, grid.end)) if long else None,
-            daily=figures.daily_peaks_chart(problem, plans) if long else None,
-            day=local(busiest[0], problem.zone) if long else None,
-            load=figures.load_chart(problem, plans, busiest),
-            price=figures.price_chart(problem, busiest),
-            jobs={day: figures.jobs_chart(problem, self.controlled, tasks) for day, tasks in days.items()},
-            all_jobs=figures.all_jobs_chart(problem, self.controlled, days) if long and days else None,
-            waits=figures.waits_chart(waits_hours),
+            whole=figures.load_chart(words, problem, plans, (grid.start, grid.end)) if long else None,
+            daily=figures.daily_peaks_chart(words, problem, plans) if long else None,
+            day=busiest[0] if long else None,
+            load=figures.load_chart(words, problem, plans, busiest),
+            price=figures.price_chart(words, problem, busiest),
+            jobs={
+                day: figures.jobs_chart(words, problem, self.controlled, tasks) for day, tasks in days.items()
+            },
+            all_jobs=figures.all_jobs_chart(words, problem, self.controlled, days) if long and days else None,
+            waits=figures.waits_chart(words, waits_hours),
             mean_wait_hours=float(waits_hours.mean()),
             longest_wait_hours=float(waits_hours.max()),
             front=front,
             most_jobs_on_front=_MOST_JOBS_ON_FRONT,
-            front_chart=figures.front_chart(front.pareto, front.bill) if front and front.pareto[1:] else None,
+            front_chart=figures.front_chart(words, front.pareto, front.bill)
+            if front and front.pareto[1:]
+            else None,
         )
 
-    def _building(self, plans: figures.Plans, busiest: figures.Span, long: bool) -> dict[str, object]:
+    def _building(
+        self, plans: figures.Plans, busiest: figures.Span, long: bool, words: Words
+    ) -> dict[str, object]:
         problem, grid, flows = self.problem, self.problem.grid, flows_of(self.problem, self.controlled)
         return {
             "evenness": [figures.evenness(problem, plan) for plan in plans.values()],
@@ -105,9 +138,9 @@ class Report:
                 label: [float(np.maximum(sign * kw, 0).sum()) * grid.slot_hours for sign in (1, -1)]
                 for label, kw in flows.items()
             },
-            "whole": figures.power_chart(problem, flows, (grid.start, grid.end)) if long else None,
-            "day": figures.power_chart(problem, flows, busiest),
-            "level": figures.level_chart(problem, self.controlled, busiest),
+            "whole": figures.power_chart(words, problem, flows, (grid.start, grid.end)) if long else None,
+            "day": figures.power_chart(words, problem, flows, busiest),
+            "level": figures.level_chart(words, problem, self.controlled, busiest),
         }
 
     def _front(self, span: figures.Span) -> Plan | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge.domain.time import Floats
+from edge.language import Words
 
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 880, 64, 16, 12, 28
 
@@ -78,3 +79,12 @@ def round_ticks(low: float, high: float, count: int = 4) -> list[tuple[float, st
 def value_chart(x_range: tuple[float, float], low: float, high: float, height: int = 220) -> Chart:
     ticks = round_ticks(low, high)
     return Chart(x_range, (ticks[0][0], ticks[-1][0]), height, y_ticks=ticks)
+
+
+def worded_chart(
+    words: Words, x_range: tuple[float, float], low: float, high: float, height: int = 220
+) -> Chart:
+    """A `value_chart` whose numbers follow the language."""
+    chart = value_chart(x_range, low, high, height)
+    chart.y_ticks = [(value, words.number(value, 6)) for value, _ in chart.y_ticks]
+    return chart

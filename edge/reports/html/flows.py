@@ -7,11 +7,13 @@ import numpy as np
 
 from edge.domain.series import Series
 from edge.domain.time import HOUR, Floats, Grid, Ints
+from edge.language import Words
 from edge.planning.assets import battery, chp, ev, heat_pump, pv
 from edge.planning.assets.kind import Legend
 from edge.planning.assets.registry import KINDS, kind_of
 from edge.planning.problem import Plan, Problem
-from edge.reports.html.charts import Chart, value_chart
+from edge.reports import texts
+from edge.reports.html.charts import Chart, worded_chart
 
 # By label, in the order of the stack. Power is positive when drawn, and together they are the meter's.
 Flows: TypeAlias = Mapping[str, Floats]
@@ -55,7 +57,7 @@ def colours(flows: Flows) -> dict[str, str]:
     return {label: known[label] for label in flows}
 
 
-def flows_chart(flows: Flows, grid: Grid, edges: Ints, at_least_kw: float = 0) -> Chart:
+def flows_chart(words: Words, flows: Flows, grid: Grid, edges: Ints, at_least_kw: float = 0) -> Chart:
     """Means between the edges: what is drawn is stacked above zero, and what is given below."""
 
     def means(kw: Floats) -> Floats:
@@ -66,10 +68,10 @@ def flows_chart(flows: Flows, grid: Grid, edges: Ints, at_least_kw: float = 0) -
         np.cumsum([means(side(kw, 0)) for kw in (nothing, *flows.values())], axis=0)
         for side in (np.maximum, np.minimum)
     )
-    chart = value_chart((edges[0], edges[-1]), given.min(), max(drawn.max(), at_least_kw), 260)
+    chart = worded_chart(words, (edges[0], edges[-1]), given.min(), max(drawn.max(), at_least_kw), 260)
     for stack in (drawn, given):
         for row, (label, colour) in enumerate(colours(flows).items()):
             if (stack[row] != stack[row + 1]).any():
-                chart.band(colour, edges.astype(float), stack[row], stack[row + 1], label)
+                chart.band(colour, edges.astype(float), stack[row], stack[row + 1], texts.label(label, words))
     chart.steps("line meter", edges.astype(float), drawn[-1] + given[-1])
     return chart

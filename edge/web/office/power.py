@@ -12,6 +12,7 @@ from edge.control.snapshot import Snapshot
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.time import HOUR, SLOT, Floats, Grid
+from edge.language import Words
 from edge.planning.assets.battery import Battery
 from edge.planning.assets.pv import PV
 from edge.reports.html import draw
@@ -53,7 +54,7 @@ class Picture:
     defended_kw: float
 
 
-def power_picture(snapshot: Snapshot) -> Picture | None:
+def power_picture(snapshot: Snapshot, words: Words) -> Picture | None:
     if not (building := snapshot.situation.building):
         return None
     now, start = snapshot.now, snapshot.now // HOUR * HOUR - _PAST_HOURS * HOUR
@@ -62,17 +63,17 @@ def power_picture(snapshot: Snapshot) -> Picture | None:
     flows = {label: np.where(grid.times() + SLOT <= now, past[label], planned[label]) for label in past}
     charges = zip(snapshot.site.tariff.peaks, snapshot.situation.defended_kw, strict=False)
     defended_kw = next((kw for charge, kw in charges if charge.period == "month"), 0.0)
-    chart = flows_chart(flows, grid, np.arange(start, grid.end + 1, _STEP_S), defended_kw)
+    chart = flows_chart(words, flows, grid, np.arange(start, grid.end + 1, _STEP_S), defended_kw)
     chart.box("ahead", (now, grid.end), chart.y_range)
     if defended_kw:
         chart.steps("line defended", np.array([now, grid.end]), np.array([defended_kw]))
-    nodes = _nodes(snapshot, building)
+    nodes = _nodes(snapshot, building, words)
     sources = (PANELS, GENERATOR, "Grid", BATTERY)
     loads = dict.fromkeys(label for label in (CARS, HEAT, LAUNDRY, OTHER, *nodes) if label not in sources)
     return Picture(
         [nodes[label] for label in sources if label in nodes],
         [nodes[label] for label in loads if label in nodes],
-        draw(over_time(chart, snapshot.site.zone), "The power flows over the past and planned hours"),
+        draw(over_time(words, chart, snapshot.site.zone), words.gettext("The past and planned hours")),
         {label: COLOURS[label] for label in flows},
         defended_kw,
     )
@@ -120,22 +121,30 @@ def _planned(snapshot: Snapshot, equipment: Equipment, grid: Grid) -> dict[str, 
     return _by_label(equipment, devices_kw, sum(runs_kw, np.zeros(grid.slots)), other_kw)
 
 
-def _nodes(snapshot: Snapshot, building: EquipmentState) -> dict[str, Node]:
+def _nodes(snapshot: Snapshot, building: EquipmentState, words: Words) -> dict[str, Node]:
     equipment, readings, meter_kw = building.equipment, building.readings, snapshot.totals.meter_kw
     devices_kw = {name: equipment.assets[name].meter_sign * one["kw"] for name, one in readings.items()}
     flows = _by_label(equipment, devices_kw, float(_laundry_kw(snapshot, Grid(snapshot.now, 1, 1))[0]), 0.0)
     own_kw = sum(flows.values())
     known: dict[str, float | None] = {**flows, OTHER: None if meter_kw is None else meter_kw - own_kw}
-    notes = {OTHER: "no meter" if meter_kw is None else ""}
+    notes = {OTHER: words.gettext("no meter") if meter_kw is None else ""}
     if heard := {
         name: one.capacity_kwh for name, one in equipment.of_type(Battery).items() if name in readings
     }:
         percent = np.average([readings[name]["percent"] for name in heard], weights=list(heard.values()))
-        notes[BATTERY] = f"{percent:.0f} % full"
+        notes[BATTERY] = words.gettext("%(share)s full") % {"share": words.percent(float(percent) / 100)}
     for label, names in _devices(equipment).items():
         if silent := [name for name in names if name not in readings]:
-            notes[label] = "no answer" if silent == names else f"{len(silent)} silent"
+            notes[label] = (
+                words.gettext("no answer")
+                if silent == names
+                else words.gettext("%(count)s silent") % {"count": len(silent)}
+            )
             known[label] = None if silent == names else known[label]
     nodes = {label: Node(label, COLOURS[label], kw, notes.get(label, "")) for label, kw in known.items()}
-    grid_kw, note = (own_kw, "estimated") if meter_kw is None else (meter_kw, "")
-    return nodes | {"Grid": Node("Grid", "#1d2b2a", -grid_kw, note or ("selling" if grid_kw < -0.05 else ""))}
+    grid_kw, note = (own_kw, words.gettext("estimated")) if meter_kw is None else (meter_kw, "")
+    return nodes | {
+        "Grid": Node(
+            "Grid", "#1d2b2a", -grid_kw, note or (words.gettext("selling") if grid_kw < -0.05 else "")
+        )
+    }

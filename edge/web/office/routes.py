@@ -8,25 +8,32 @@ from datetime import date, datetime, timedelta
 
 from flask import Blueprint, Response, abort, redirect, render_template, request, session, url_for
 from flask.typing import ResponseReturnValue
+from flask_babel import get_locale, gettext
 from pydantic import ValidationError
 
-from edge.control.api_json import limits_json
-from edge.control.commands import Aim, Impose, Lift, MarkOutOfOrder
-from edge.control.scheduling.reasons import why, why_then
+from edge.control.commands import Aim, ClearReport, Impose, Lift, MarkOutOfOrder
 from edge.domain.errors import BadInput, Refused
-from edge.domain.job import PLANNED, Job
 from edge.domain.tariff import Limit
-from edge.domain.time import DAY, iso, local
+from edge.domain.time import DAY, at_wall_time, iso, local
 from edge.files import problems
-from edge.language import Words
+from edge.language import LANGUAGES, Words
 from edge.password import Password, TooManyTries
+from edge.reports.bookings import bookings_between
+from edge.reports.html import draw_use
 from edge.reports.month import Archived, Month, read_month
+from edge.reports.texts import OFFICE_LANGUAGES, label
+from edge.reports.use import use_of
 from edge.web.backend import Backend
 from edge.web.errors import explain
 from edge.web.flats import add_flats_page
+from edge.web.office import health
 from edge.web.office.front import pareto_picture
 from edge.web.office.power import power_picture
+from edge.web.office.timing import explained
+from edge.web.report_fault import fault_words
 
+_USE_DAYS = 28
+_MOST_OUTLAY = 1e9
 SESSION = timedelta(minutes=15)
 
 
@@ -37,49 +44,52 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
         """A value that ties a login to the current password, so that changing the password ends the login."""
         return password.hash and hashlib.sha256(password.hash.encode()).hexdigest()
 
-    def month_of(first_day: date) -> Month:
+    def words() -> Words:
+        snapshot = backend.command_queue.snapshot
+        return Words(snapshot.site, snapshot.now, str(get_locale()))
+
+    def month_of(first_day: date, outlay: float | None = None) -> Month:
         with closing(backend.open_store()) as store:
-            return read_month(store, first_day)
+            return read_month(store, first_day, outlay)
+
+    def draw(page: str, **values: object) -> str:
+        snapshot = backend.command_queue.snapshot
+        return render_template(f"office/{page}.html", snapshot=snapshot, site=snapshot.site, **values)
 
     def draw_login(error: str | None = None) -> str:
-        return render_template("office/home.html", has_password=bool(password.hash), error=error)
+        return render_template("office/login.html", has_password=bool(password.hash), error=error)
 
-    def reasons() -> list[tuple[Job, str]]:
-        snapshot = backend.command_queue.snapshot
-        with closing(backend.open_store()) as store:
-            events, entries = (
-                store.events_since(snapshot.now - 2 * DAY),
-                store.entries([j.id for j in snapshot.jobs]),
-            )
-        started = [job for job in reversed(snapshot.jobs) if job.started_at]
-        return [(job, why(job, snapshot)) for job in snapshot.jobs if job.state in PLANNED] + [
-            (job, why_then(job, events, entries.get(job.id), snapshot)) for job in started
-        ]
+    def draw_home(error: str | None = None) -> str:
+        found = health.health_of(backend.command_queue.snapshot, backend)
+        return draw(
+            "home",
+            health=found,
+            what_went_wrong=health.what_went_wrong,
+            notice_heading=health.notice_heading,
+            choices=fault_words(words()),
+            error=error,
+        )
 
-    def draw(error: str | None = None) -> str:
+    def draw_savings(error: str | None = None) -> str:
         snapshot = backend.command_queue.snapshot
         this_month = local(snapshot.now, snapshot.site.zone).date().replace(day=1)
         try:
             month: Month | None = month_of(this_month)
         except BadInput:
             month = None
-        return render_template(
-            "office/home.html",
-            snapshot=snapshot,
-            site=snapshot.site,
-            words=Words(snapshot.site, snapshot.now, "en"),
-            month=month,
-            this_month=f"{this_month:%Y-%m}",
-            reasons=reasons(),
-            front=pareto_picture(snapshot),
-            power=power_picture(snapshot),
-            has_phones=bool(backend.lan_url),
-            limits=limits_json(snapshot)["limits"],
-            error=error,
-        )
+        return draw("savings", month=month, this_month=f"{this_month:%Y-%m}", error=error)
 
-    def home_again() -> ResponseReturnValue:
-        return redirect(url_for(".home"), 303)
+    def draw_error(error: str) -> str:
+        """On the page that has the form."""
+        is_setting = request.endpoint in ("caretaker.limits", "caretaker.objective")
+        return draw("settings", error=error) if is_setting else draw_home(error)
+
+    def back_to(page: str) -> ResponseReturnValue:
+        return redirect(url_for(f".{page}"), 303)
+
+    @routes.context_processor
+    def _for_every_page() -> dict[str, object]:
+        return {"words": words(), "languages": {code: LANGUAGES[code] for code in OFFICE_LANGUAGES}}
 
     @routes.before_request
     def _require_login() -> ResponseReturnValue | None:
@@ -96,12 +106,12 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
     def login() -> ResponseReturnValue:
         try:
             if not password.matches(request.form.get("password", "")):
-                return draw_login("That is not the password."), 401
+                return draw_login(gettext("That is not the password.")), 401
         except TooManyTries:
-            return draw_login("Too many tries. Wait five minutes."), 429
+            return draw_login(gettext("Too many tries. Wait five minutes.")), 429
         session.update(stamp=stamp(), token=secrets.token_urlsafe())
         session.permanent = True
-        return home_again()
+        return back_to("home")
 
     @routes.post("/logout")
     def logout() -> ResponseReturnValue:
@@ -110,41 +120,90 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
 
     @routes.get("/")
     def home() -> ResponseReturnValue:
-        return draw()
+        return draw_home()
+
+    @routes.get("/use")
+    def use() -> ResponseReturnValue:
+        snapshot = backend.command_queue.snapshot
+        site, now = snapshot.site, snapshot.now
+        with closing(backend.open_store()) as store:
+            start = min(max(now - _USE_DAYS * DAY, store.oldest_time() or now), now)
+            runs = [
+                (job.started_at, job.finished_at or now) for job in store.jobs_since(start) if job.started_at
+            ]
+            bookings = bookings_between(store, now - _USE_DAYS * DAY, now + _USE_DAYS * DAY)
+        found = use_of(runs, len(site.machines), (start, now), site.zone)
+        return draw("use", since=start, mean=found.mean, use_map=draw_use(found, words()), bookings=bookings)
+
+    @routes.get("/plan")
+    def plan() -> ResponseReturnValue:
+        snapshot = backend.command_queue.snapshot
+        with closing(backend.open_store()) as store:
+            events = store.events_since(snapshot.now - 2 * DAY)
+        planned, started = explained(snapshot, events, words())
+        return draw("plan", planned=planned, started=started, front=pareto_picture(snapshot))
+
+    @routes.get("/building")
+    def building() -> ResponseReturnValue:
+        power = power_picture(backend.command_queue.snapshot, words())
+        return draw("power", power=power, label=label) if power else back_to("home")
+
+    @routes.get("/savings")
+    def savings() -> ResponseReturnValue:
+        return draw_savings()
+
+    @routes.get("/settings")
+    def settings() -> ResponseReturnValue:
+        return draw("settings")
 
     @routes.get("/history")
     def history() -> ResponseReturnValue:
         try:
+            outlay = _outlay(request.args.get("outlay", ""))
+        except ValueError:
+            return draw_savings(gettext("Give the cost as a number like 4500, or leave it empty.")), 422
+        zone = backend.command_queue.snapshot.site.zone
+        try:
             first_day = date.fromisoformat(request.args.get("month", "") + "-01")
-            month = month_of(first_day)
+            name = words().month(at_wall_time(first_day, 0, zone))
+            month = month_of(first_day, outlay)
         except (ValueError, OverflowError):
-            return draw("Give a month like 2026-01."), 422
+            return draw_savings(gettext("Give a month like 2026-01.")), 422
         except Archived as archived:
-            return draw(f"{archived}.")
-        except BadInput as error:
-            return draw(f"There is nothing to show: {error}."), 404
-        kind = "csv" if "csv" in request.args else "html"
-        saved_as = {"Content-Disposition": f"attachment; filename=laundry-{first_day:%Y-%m}.{kind}"}
-        return Response(month.csv() if kind == "csv" else month.report.html(), 200, saved_as, f"text/{kind}")
+            return draw_savings(_totals_only(name, archived, words()))
+        except BadInput:
+            return draw_savings(gettext("No run started and finished in %(month)s.", month=name)), 404
+        if "flats" in request.args:
+            if not month.site.rules.bill_flats:
+                return draw_savings(gettext("Runs are not recorded by flat.")), 404
+            return _download(month.flats_csv(), f"laundry-flats-{first_day:%Y-%m}", "csv")
+        if "csv" in request.args:
+            return _download(month.csv(), f"laundry-{first_day:%Y-%m}", "csv")
+        return _download(month.report.html(words().language), f"laundry-{first_day:%Y-%m}", "html")
+
+    @routes.post("/reports/<machine>/<choice>")
+    def clear_report(machine: str, choice: str) -> ResponseReturnValue:
+        backend.command_queue.send(ClearReport(machine, choice))
+        return back_to("home")
 
     @routes.post("/machines/<machine>")
     def mark(machine: str) -> ResponseReturnValue:
         backend.require_machine(machine)
         backend.command_queue.send(MarkOutOfOrder(machine, "broken" in request.form))
-        return home_again()
+        return back_to("home")
 
     add_flats_page(routes, backend)
 
     @routes.post("/objective")
     def objective() -> ResponseReturnValue:
         backend.command_queue.send(Aim.model_validate({"objective": request.form.get("objective")}))
-        return home_again()
+        return back_to("settings")
 
     @routes.post("/limits")
     def limits() -> ResponseReturnValue:
         if "clear" in request.form:
             backend.command_queue.send(Lift())
-            return home_again()
+            return back_to("settings")
         zone = backend.command_queue.snapshot.site.zone
         try:
             walls = {key: datetime.fromisoformat(request.form.get(key, "")) for key in ("start", "end")}
@@ -152,19 +211,46 @@ def caretaker(backend: Backend, password: Password) -> Blueprint:
                 key: iso(int(wall.replace(tzinfo=zone).timestamp()), zone) for key, wall in walls.items()
             }
         except (ValueError, OverflowError):
-            return draw("Give both times, like 2026-01-15 17:00."), 422
+            return draw_error(gettext("Give both times, like 2026-01-15 17:00.")), 422
         backend.command_queue.send(
             Impose(Limit.model_validate(times | {"kw": request.form.get("kw")}), "caretaker")
         )
-        return home_again()
+        return back_to("settings")
 
     @routes.errorhandler(Refused)
     def refused(refusal: Refused) -> ResponseReturnValue:
-        text, status = explain(refusal)
-        return draw(text), status
+        return draw_error(words().refusal(refusal)), explain(refusal)[1]
 
     @routes.errorhandler(ValidationError)
     def invalid(error: ValidationError) -> ResponseReturnValue:
-        return draw(f"Correct the form: {'; '.join(problems(error, Limit))}"), 422
+        return draw_error(
+            gettext("Correct the form: %(problems)s", problems="; ".join(problems(error, Limit)))
+        ), 422
 
     return routes
+
+
+def _outlay(text: str) -> float | None:
+    if not text.strip():
+        return None
+    if not 0 <= (outlay := float(text)) <= _MOST_OUTLAY:
+        raise ValueError(text)
+    return outlay
+
+
+def _totals_only(month: str, archived: Archived, words: Words) -> str:
+    totals = archived.totals
+    return words.gettext(
+        "%(month)s is kept as totals only: %(runs)s runs, %(kwh)s kWh, a cost of %(cost)s "
+        "and a saving of %(saved)s."
+    ) % {
+        "month": month,
+        "runs": words.number(totals["jobs"]),
+        "kwh": words.number(totals["with_control"]["energy_kwh"], 0),
+        "cost": words.money(totals["with_control"]["cost"]),
+        "saved": words.money(totals["saved"]),
+    }
+
+
+def _download(text: str, name: str, kind: str) -> Response:
+    return Response(text, 200, {"Content-Disposition": f"attachment; filename={name}.{kind}"}, f"text/{kind}")
