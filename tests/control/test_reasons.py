@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from edge.control.commands import Start
+from edge.control.commands import JoinQueue, Start
 from edge.control.scheduling.reasons import why
 from edge.domain.calendar import When
 from edge.domain.site import Preferences, Rules
@@ -77,3 +77,11 @@ def test_a_person_who_starts_it_is_the_reason(tmp_path):
         rig.run_until("09:00")
         rig.send(Start(job.id))
         assert reason(rig, job) == ("start-now", "09:00", 0)
+
+
+def test_a_neighbour_who_queues_is_the_reason(tmp_path):
+    with closing(Rig(tmp_path, prices=hourly({13: 0.1}))) as rig:
+        job = rig.wish("18:00")
+        rig.send(JoinQueue("washer", None))
+        rig.run_until("08:30")
+        assert reason(rig, job) == ("queue", "08:00", 0)

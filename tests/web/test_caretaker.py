@@ -5,12 +5,15 @@ import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
-from edge.control.commands import ReportFault
+from edge.control.commands import ReportFault, Schedule, SetFlats
 from edge.control.inputs.load_history import SiteMeter
 from edge.domain.errors import Conflict
+from edge.domain.job import State
+from edge.domain.ledger import Run
 from edge.domain.site import Machine, Rules
 from edge.domain.time import DAY
-from tests.rig import CBC, hourly, site, wall, wiring
+from edge.store.store import Changes
+from tests.rig import CBC, at, hourly, reserved, site, wall, wiring
 
 HOME = "/caretaker/"
 SECRET = "a long secret"
@@ -205,3 +208,22 @@ def test_the_flats_list_is_offered_only_where_flats_pay(logged_in, is_on):
     rig.run_until("09:30")
     assert ('name="flats"' in web.get(HOME + "savings").text) == is_on
     assert web.get(HOME + "history?month=2026-01&flats").status_code == (200 if is_on else 404)
+
+
+def test_a_booking_that_nobody_came_to_is_listed_with_its_flat(logged_in):
+    rig, web, _ = logged_in()
+    rig.send(SetFlats({"1101": "secret"}))
+    slot = reserved("booked", "2026-01-15 12:00", earliest=at("2026-01-15 09:00"))
+    rig.send(Schedule((replace(slot, origin="booking", owner="secret", created_at=rig.now),)))
+    assert 'id="to-come"' in web.get(HOME + "use").text
+    rig.run_until("12:00")
+    assert re.search(r'(?s)id="no-show".*Washer 1, flat 1101', web.get(HOME + "use").text)
+
+
+def test_a_machine_that_has_grown_hungrier_needs_a_look(logged_in):
+    rig, web, _ = logged_in()
+    done = replace(reserved("", "2026-01-15"), state=State.FINISHED, started_at=1, finished_at=2)
+    runs = [Run(f"old {number}", "wash", "", (1.5 if number >= 12 else 1,) * 60) for number in range(20)]
+    rig.store.commit(Changes({run.job: replace(done, id=run.job) for run in runs}, runs=runs))
+    page = web.get(HOME).text
+    assert "One thing needs a look" in page and "uses 1.5 kWh, against 1 before" in page
