@@ -25,12 +25,12 @@ from edge.reports.texts import OFFICE_LANGUAGES, label
 from edge.reports.use import use_of
 from edge.web.backend import Backend
 from edge.web.errors import explain
+from edge.web.fault_words import fault_words
 from edge.web.flats import add_flats_page
 from edge.web.office import health
 from edge.web.office.front import pareto_picture
 from edge.web.office.power import power_picture
 from edge.web.office.timing import explained
-from edge.web.report_fault import fault_words
 
 _USE_DAYS = 28
 _MOST_OUTLAY = 1e9
