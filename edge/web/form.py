@@ -8,11 +8,15 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from edge.control import api_json
-from edge.control.commands import Wish
+from edge.control.commands import Change, Wish
 from edge.control.jobs.bookings import drying_step
+from edge.control.jobs.offers import require_short_wait
+from edge.control.snapshot import Snapshot
+from edge.control.state import steps_from
 from edge.domain.errors import BadInput, Refused
+from edge.domain.job import Job
 from edge.domain.site import Site
-from edge.domain.time import HOUR, Instant, iso, local, next_wall_time
+from edge.domain.time import HOUR, MINUTE, Instant, iso, local, next_wall_time
 from edge.files import problems
 
 _STEP_MINUTES = 30
@@ -66,6 +70,20 @@ def read_wish(site: Site, machine: str, form: Mapping[str, str], now: Instant) -
         return Wish.model_validate(wish)
     except ValidationError as error:
         raise Refused("Correct the form: %(faults)s", faults="; ".join(problems(error, Wish))) from None
+
+
+def deadlines(now: Instant) -> range:
+    """The half hours that "ready by" can be changed to."""
+    step_s = _STEP_MINUTES * MINUTE
+    return range(now // step_s * step_s + step_s, now + 36 * HOUR, step_s)
+
+
+def read_change(snapshot: Snapshot, job: Job, form: Mapping[str, str]) -> Change:
+    """A later time is held to what a busy room allows."""
+    deadline, steps = instant_in(form.get("deadline", "")) or 0, steps_from(job, snapshot.jobs)
+    if deadline > steps[-1].deadline:
+        require_short_wait(snapshot, steps, deadline)
+    return Change(job.id, deadline)
 
 
 def instant_in(text: str) -> Instant | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from edge.control.commands import Next, Wish
 from edge.control.snapshot import Snapshot
+from edge.control.state import steps_from
 from edge.domain.job import Job, Reason, State
 from edge.domain.site import Site
 from edge.domain.time import MINUTE, Instant
@@ -28,6 +29,22 @@ def is_held_up(job: Job, snapshot: Snapshot) -> bool:
         or is_held_up(one, snapshot)
         for one in leaders
     )
+
+
+def last_deadline(job: Job, snapshot: Snapshot) -> Instant:
+    """When the whole load is to be ready, with the steps after this one."""
+    return steps_from(job, snapshot.jobs)[-1].deadline
+
+
+def progress(job: Job, now: Instant) -> float:
+    """The share of a run that is done. It stays short of 1 until the run has really ended."""
+    return min(max((now - (job.started_at or now)) / job.profile.duration_s, 0), 0.97)
+
+
+def kind_and_number(name: str, machine: str) -> tuple[str, str]:
+    """Splits "Washer 3" if that is the name of washer-3. Any other name is kept whole, with no kind."""
+    kind, _, number = name.rpartition(" ")
+    return (kind, number) if number.isdigit() and machine.endswith(f"-{number}") else ("", name)
 
 
 def longest_wait(steps: Sequence[Job], now: Instant) -> Job:

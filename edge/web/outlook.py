@@ -16,8 +16,18 @@ _LANES = 4
 
 
 @dataclass(frozen=True)
+class Bar:
+    """Half an hour's price. `is_low` if it is in the lowest quarter of the prices' range."""
+
+    left: float
+    height: float
+    is_estimated: bool
+    is_low: bool
+
+
+@dataclass(frozen=True)
 class Picture:
-    bars: list[tuple[float, float, bool]]  # Left, height, and whether the price is estimated.
+    bars: list[Bar]
     co2: str
     runs: list[tuple[float, float, int]]  # Left, width and lane.
     labels: list[Instant]
@@ -33,6 +43,7 @@ def picture(snapshot: Snapshot) -> Picture:
     floor = min(prices.min(), 0)
     heights = 1 + (_TALLEST - 1) * (prices - floor) / (prices.max() - floor or 1)
     estimated = outlook.estimated.reshape(_BARS, -1).sum(axis=1) > 0
+    low = prices.round(6) < round(prices.min() + np.ptp(prices) / 4, 6)
 
     def x(instant: Instant) -> float:
         return round(100 * min(max((instant - grid.start) / (grid.end - grid.start), 0), 1), 1)
@@ -49,14 +60,10 @@ def picture(snapshot: Snapshot) -> Picture:
     )
     runs = [(x(end - run_s), x(end) - x(end - run_s), n % _LANES) for n, (end, run_s) in enumerate(ends)]
     return Picture(
-        list(
-            zip(
-                (np.arange(_BARS) * 100 / _BARS).round(2).tolist(),
-                heights.round(1).tolist(),
-                estimated.tolist(),
-                strict=True,
-            )
-        ),
+        [
+            Bar(round(n * 100 / _BARS, 2), round(float(heights[n]), 1), bool(estimated[n]), bool(low[n]))
+            for n in range(_BARS)
+        ],
         co2,
         runs,
         list(range(grid.start, grid.end, 3 * HOUR)),

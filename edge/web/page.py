@@ -10,12 +10,12 @@ from edge.control.commands import ChargeNow, Command, Empty, LeaveQueue, Load, R
 from edge.control.jobs.offers import jobs_of, longest_delay_s, offers, require_short_wait
 from edge.control.neighbours import made_late
 from edge.domain.errors import Conflict, NotFound, Refused
-from edge.domain.job import PLANNED
+from edge.domain.job import PLANNED, State
 from edge.web.backend import ACTIONS, Backend, action_on, new_owner
 from edge.web.charging import charger_view, chargers, choices, read_charge
 from edge.web.drawing import RoomView, draw, qr_code, told
 from edge.web.errors import explain
-from edge.web.form import drying_programs, read_offer, read_wish, times_of_day
+from edge.web.form import deadlines, drying_programs, read_change, read_offer, read_wish, times_of_day
 from edge.web.loads import left_in_drums, was_cancelled_waiting, wish_again
 from edge.web.report_fault import add_fault_pages
 from edge.web.sign_in import sign_out, signed_in_owner
@@ -29,6 +29,11 @@ def page(backend: Backend) -> Blueprint:
     def one_off_link() -> str | None:
         """A flat that is signed in has its own link, which the screen never shows."""
         return new_owner() if backend.lan_url and not signed_in_owner() else None
+
+    def draw_machine(machine: str, error: str | None = None) -> str:
+        snapshot = backend.command_queue.snapshot
+        view = snapshot.machines[machine]
+        return draw(backend, "machine.html", view=view, deadlines=deadlines(snapshot.now), error=error)
 
     def draw_window(machine: str, error: str | None = None) -> str:
         snapshot = backend.command_queue.snapshot
@@ -85,7 +90,7 @@ def page(backend: Backend) -> Blueprint:
 
     @routes.get("/machines/<machine>")
     def machine(machine: str) -> ResponseReturnValue:
-        return draw(backend, "machine.html", view=backend.command_queue.snapshot.machines[machine])
+        return draw_machine(machine)
 
     @routes.get("/machines/<machine>/times")
     def times(machine: str) -> ResponseReturnValue:
@@ -179,6 +184,18 @@ def page(backend: Backend) -> Blueprint:
     def ask_to_cancel(job_id: str) -> ResponseReturnValue:
         job = backend.job(job_id)
         return draw(backend, "cancel.html", job=job) if job.state in PLANNED else back_to_room()
+
+    @routes.post("/jobs/<job_id>/change")
+    def change(job_id: str) -> ResponseReturnValue:
+        job = backend.job(job_id)
+        backend.require_machine(job.machine)
+        try:
+            if job.state is not State.WAITING:
+                raise Conflict("It is too late to change that.")
+            backend.send(read_change(backend.command_queue.snapshot, job, request.form))
+        except Refused as refusal:
+            return draw_machine(job.machine, told(refusal)), explain(refusal)[1]
+        return redirect(url_for(".machine", machine=job.machine), 303)
 
     @routes.post("/jobs/<job_id>/undo")
     def undo(job_id: str) -> ResponseReturnValue:

@@ -161,7 +161,7 @@ def test_offers_with_drying_the_queue_and_a_cancel_fit_the_small_screen(rig, pag
             page, "#machine-washer-1", ".choice", "a[href*='dry=dry']", "[aria-current]", ".choice:last-child"
         )
         tap(page, "#machine-washer-1", "text=Cancel", "text=Yes, cancel it", "text=Undo")
-        tap(page, ".queue a", "text=Join the queue", "text=Leave the queue")
+        tap(page, "a.queue", "text=Join the queue", "text=Leave the queue")
         assert faults(page) == []
     # The waiting load was started, since somebody queued for its machine.
     assert [job.state for job in rig.snapshot.jobs] == ["cancelled", "running"]
