@@ -14,12 +14,12 @@ from edge.control.snapshot import Snapshot
 from edge.domain.fault_report import FaultReport
 from edge.domain.job import Job, Reason, State
 from edge.domain.queue import Ticket
-from edge.domain.time import iso
+from edge.domain.time import Instant, iso
 from edge.feeds.http import tls
 from edge.language import Words
 from edge.web.booking_news import booking_news
 from edge.web.fault_words import fault_words
-from edge.web.loads import is_held_up, next_step, was_cancelled_waiting
+from edge.web.loads import is_held_up, last_deadline, next_step, was_cancelled_waiting
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +86,7 @@ class Messenger:
         self._told = {job.id: _news(job) for job in jobs}
         self._heard: set[object] | None = None
         self._machines: dict[str, str] = {}
+        self._deadlines: dict[str, Instant] = {}
         self._queue: queue.Queue[Post] = queue.Queue(_MOST_QUEUED)
         threading.Thread(target=self._deliver, name="messages", daemon=True).start()
 
@@ -109,6 +110,12 @@ class Messenger:
             if self._machines.get(job.id, job.machine) != job.machine:
                 self._post(_message("machine-changed", None, job, snapshot))
         self._machines = {job.id: job.machine for job in promised}
+        waiting = {job.id: job for job in snapshot.jobs if job.state is State.WAITING}
+        deadlines = {key: last_deadline(job, snapshot) for key, job in waiting.items()}
+        for key, deadline in deadlines.items():
+            if self._deadlines.get(key, deadline) != deadline:
+                self._post(_message("time-changed", None, waiting[key], snapshot))
+        self._deadlines = deadlines
 
     def _post(self, message: Message) -> None:
         for post in self._channel.posts(message):
@@ -221,6 +228,9 @@ def _message(event: str, reason: Reason | None, job: Job, snapshot: Snapshot) ->
         "late": words.gettext("%(machine)s will be late, and is done at about %(time)s."),
         "move": words.gettext("It is time to move your laundry to %(machine)s."),
         "machine-changed": words.gettext("Your dryer has changed. Move your laundry to %(machine)s instead."),
+        "time-changed": words.gettext(
+            "The time for your load in %(machine)s has changed. It is now to be ready by %(ready)s."
+        ),
         "wanted": words.gettext("%(machine)s is done, and a neighbour is queueing. Please empty it."),
         Reason.STOPPED_EARLY: words.gettext("%(machine)s stopped early. Check your laundry."),
         Reason.INTERRUPTED: words.gettext("%(machine)s may not have finished. Check your laundry."),
@@ -228,6 +238,7 @@ def _message(event: str, reason: Reason | None, job: Job, snapshot: Snapshot) ->
         Reason.MACHINE_GONE: words.gettext("%(machine)s is no longer controlled from here. Look at it."),
     }
     blanks = {"machine": words.machine(job.machine), "time": words.when(job.expected_end or snapshot.now)}
+    blanks["ready"] = words.when(last_deadline(job, snapshot))
     return _with_facts(
         event, texts.get(reason or event, texts[event]) % blanks, job.machine, job.owner, job, snapshot
     )

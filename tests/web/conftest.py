@@ -1,7 +1,9 @@
+import shutil
 from functools import partial
 
 import numpy as np
 import pytest
+from playwright.sync_api import sync_playwright
 
 from edge.forecast.demand import Demand
 from edge.password import Password
@@ -10,6 +12,14 @@ from edge.web.server import Backend, create_app, create_lan_app
 from tests.rig import Rig, hourly
 
 LAN = "http://laundry.test:8081"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+        yield browser
 
 
 @pytest.fixture

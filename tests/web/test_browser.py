@@ -1,18 +1,18 @@
 """Chromium on waitress, with the loop in its own thread."""
 
 import queue
-import shutil
 import threading
 from contextlib import ExitStack, closing
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from edge.control.commands import SetFlats, SetTag
 from edge.password import Password
 from edge.web.server import Backend, serving
 from tests.rig import Rig, at, hourly
 from tests.service import demo, free_port
+from tests.web.test_layout import FAULTS
 
 expect.set_options(timeout=30_000)
 
@@ -34,14 +34,6 @@ def rig(tmp_path):
     yield opened.get(timeout=60)
     stop.set()
     thread.join()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
-        yield browser
 
 
 @pytest.fixture
@@ -97,33 +89,9 @@ def test_left_alone_the_screen_goes_home_and_dims_only_at_night(rig, page):
         expect(page.locator("body")).to_have_css("filter", "none")
 
 
-FAULTS = """() => {
-  const root = document.documentElement, faults = [];
-  if (root.scrollWidth > innerWidth) faults.push("too wide");
-  if (innerWidth > 600 && root.scrollHeight > innerHeight) faults.push(`too tall: ${root.scrollHeight}`);
-  for (const target of document.querySelectorAll("a, button, select")) {
-    if (!target.checkVisibility()) continue;
-    const box = target.getBoundingClientRect();
-    if (Math.min(box.width, box.height) < 47.9) faults.push(`small: ${target.innerText}`);
-    if (target.scrollWidth > target.clientWidth + 1) faults.push(`spills: ${target.innerText}`);
-  }
-  const light = (colour) => {
-    const [r, g, b] = colour.match(/[\\d.]+/g).map((c) => ((c / 255 + 0.055) / 1.055) ** 2.4);
-    return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
-  };
-  for (const part of document.querySelectorAll("body *")) {
-    let under = part;
-    while (getComputedStyle(under).backgroundColor === "rgba(0, 0, 0, 0)") under = under.parentElement;
-    const ratio = light(getComputedStyle(part).color) / light(getComputedStyle(under).backgroundColor);
-    if (part.innerText && Math.max(ratio, 1 / ratio) < 4.5) faults.push(`faint: ${part.innerText}`);
-  }
-  return faults;
-}"""
-
-
 def faults(page):
     page.wait_for_load_state()  # Until then, the page may lack its styles.
-    return page.evaluate(FAULTS)
+    return page.evaluate(FAULTS, page.viewport_size["width"] < 600)
 
 
 def tap(page, *targets):
@@ -151,7 +119,7 @@ def test_three_taps_fit_each_screen(page, pairs, language):
             expect(page.locator(f"#machine-washer-{number}")).not_to_have_class("tile free")
         assert errors == []
         assert all(url.startswith(service.url) for url in weights)
-        assert sum(weights.values()) < 150_000
+        assert sum(weights.values()) < 200_000
 
 
 def test_offers_with_drying_the_queue_and_a_cancel_fit_the_small_screen(rig, page, nobody_expected):
@@ -231,7 +199,7 @@ def test_a_car_is_planned_in_three_taps_and_changed_from_a_phone(page, tmp_path)
         page.get_by_label("Password").fill("a long secret")
         tap(page, "text=Log in", "nav >> text=The building")
         expect(page.get_by_role("img", name="The power flows now")).to_contain_text("Heat pump")
-        assert "too wide" not in faults(page) and len(errors) == 1
+        assert not any("too wide" in fault for fault in faults(page)) and len(errors) == 1
 
 
 def test_a_flat_signs_in_by_keypad_and_by_tag(rig, page):

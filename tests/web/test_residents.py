@@ -96,7 +96,7 @@ def test_what_an_offer_says_stands_on_each_page_and_no_start_is_stated(cheap_at_
     rig.run_until("08:20")
     wash, drying = rig.snapshot.jobs
     move = f"Move to Dryer {drying.machine[-1]} at {wall(drying.load_at)}"
-    assert text.startswith(wall(drying.deadline))
+    assert text.startswith(f"Ready by {wall(drying.deadline)}")
     for page in (text, shown, tile(web, "washer-1"), read(web, WASHER), read(phone, f"/my/{wash.owner}")):
         assert move in page and "Starts at" not in page
     assert f"From Washer 1 at {wall(drying.load_at)}" in tile(web, drying.machine)
@@ -209,6 +209,25 @@ def test_a_cancel_is_asked_for_told_to_the_owner_and_can_be_undone(cheap_at_ten)
     again = rig.job("4")
     assert (again.owner, again.load_at, again.deadline) == (wash.owner, drying.load_at, drying.deadline)
     assert web.post("/jobs/1/undo").status_code == 409
+
+
+def test_ready_by_is_changed_at_the_screen_and_the_owner_hears(cheap_at_ten):
+    rig, web, _ = cheap_at_ten(phones=True)
+    tap(web, recommended(web, dry="dry")[1])
+    heard, (wash, drying) = listen(rig), rig.snapshot.jobs
+    assert f'<option value="{drying.deadline}" selected>' in web.get(WASHER).text
+    for deadline in (rig.time("08:30"), "soon"):
+        refused = web.post("/jobs/1/change", data={"deadline": deadline})
+        assert (
+            refused.status_code == 422 and 'id="error"' in refused.text and "/jobs/1/change" in refused.text
+        )
+    assert rig.job(drying).deadline == drying.deadline and heard == []
+    assert web.post("/jobs/2/change", data={"deadline": rig.time("15:00")}).status_code == 409
+    tap(web, {"deadline": rig.time("15:00")}, "/jobs/1/change")
+    assert rig.job(drying).deadline == rig.time("15:00")
+    assert told(heard, "time-changed") == [
+        (wash.owner, "The time for your load in Washer 1 has changed. It is now to be ready by 15:00.")
+    ]
 
 
 def test_the_screen_has_a_queue_only_while_all_are_taken(open_room):
