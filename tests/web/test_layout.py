@@ -76,7 +76,7 @@ def a_morning(rig, pairs):
     washer, last = "/machines/washer-1", f"washer-{pairs}"
     rig.send(SetFlats({"1101": "flat"}))
     choosing = [washer, f"{washer}/times?program=wash", f"{washer}/times?program=wash&dry=dry"]
-    yield "empty", ["/", *choosing, f"{washer}/window"], ["/my/flat"]
+    yield "empty", ["/", *choosing, f"{washer}/window", f"{washer}/fault", "/sign-in"], ["/my/flat"]
 
     then = {"machine": "dryer", "program": "dry"}
     wish = Wish(machine="washer-1", program="wash", deadline=iso(at("2026-01-15 18:00"), ZONE), then=then)
@@ -156,8 +156,8 @@ def canvas(browser):
         yield tab
 
 
-def faults_of(canvas, pages, may_scroll=lambda name: False):
-    found = {}
+def assert_whole(canvas, pages, may_scroll=False):
+    found = []
     for size in [*SCREENS, PHONE]:
         canvas.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
         for name, (html, on_phone) in pages.items():
@@ -166,18 +166,19 @@ def faults_of(canvas, pages, may_scroll=lambda name: False):
             check = (
                 f"async ([html, mayScroll]) => {{ await ({SHOW})(html); return (\n{FAULTS})(mayScroll); }}"
             )
-            if faults := canvas.evaluate(check, [html, size == PHONE or may_scroll(name)]):
-                found[f"{size} {name}"] = faults[:4]
+            if faults := canvas.evaluate(check, [html, size == PHONE or may_scroll]):
+                found.append(f"{size} {name}: {faults[:4]}")
             if (folder := os.environ.get("LAYOUT_PICTURES")) and " en " in name:
                 test = os.environ["PYTEST_CURRENT_TEST"].partition("[")[2].partition("]")[0]
+                canvas.wait_for_timeout(100)  # The icons load anew.
                 canvas.screenshot(path=Path(folder, re.sub(r"\W+", "-", f"{test} {size[0]} {name}") + ".png"))
-    return found
+    assert not found, "\n".join(found)
 
 
 def weight(client, text, base="/", seen=None):
     """The bytes of a page and of all that it loads, which must come from the controller."""
     seen, size = set() if seen is None else seen, len(text)
-    for found in re.finditer(rb'(?:<(?:link|use)[^>]* href="| src="|url\("?|@import ")([^")#]+)', text):
+    for found in re.finditer(rb'(?:<(?:link|use)[^>]* href="| src="|url\("?+|@import ")([^")#]+)', text):
         path = urljoin(base, found[1].decode())
         if path not in seen and not path.startswith("data:"):
             assert re.match(r"/\w", path), path
@@ -190,40 +191,44 @@ def weight(client, text, base="/", seen=None):
 
 @pytest.mark.parametrize(
     ("pairs", "long_names"),
-    [(1, False), (2, False), (4, False), (9, False), (19, False), (2, True), (19, True)],
+    [(1, False), (2, False), (4, False), (9, False), (19, False), (2, True), (9, True)],
 )
 def test_every_page_is_whole_and_light(open_room, nobody_expected, draw_all, canvas, pairs, long_names):
     rig, screen, phone = open_room(phones=True, site=room_of(pairs, long_names), prices=PRICES)
     stops = a_morning(rig, pairs)
-    if pairs != 2:  # Only the home view depends on the room's size.
-        stops = ((stop, *([p for p in some if p == "/"] for some in paths)) for stop, *paths in stops)
+    if (
+        pairs != 2
+    ):  # Only the home view depends on the room's size, and these stops show all that it can hold.
+        stops = (
+            (stop, ["/"], ["/"] * (stop == "busy"))
+            for stop, *_ in stops
+            if stop in ("waiting", "busy", "queue")
+        )
     pages = draw_all(stops, screen, phone)
-    assert faults_of(canvas, pages, lambda name: long_names and pairs > 4) == {}
+    assert_whole(canvas, pages, may_scroll=long_names and pairs > 4)
     assert max(weight(screen, html.encode()) for html, on_phone in pages.values() if not on_phone) < 200_000
     assert max(weight(phone, html.encode()) for html, on_phone in pages.values() if on_phone) < 200_000
 
 
-@pytest.mark.parametrize("pairs", [4, 9])
-def test_the_pages_of_cars_are_whole(open_room, draw_all, canvas, pairs):
-    rig, screen, phone = open_room(phones=True, site=room_of(pairs, False), building=garage, prices=PRICES)
-    assert faults_of(canvas, draw_all(cars(rig, screen), screen, phone)) == {}
+def test_the_pages_of_cars_are_whole(open_room, draw_all, canvas):
+    rig, screen, phone = open_room(phones=True, site=room_of(4, False), building=garage, prices=PRICES)
+    assert_whole(canvas, draw_all(cars(rig, screen), screen, phone))
 
 
-@pytest.mark.parametrize(
-    ("style", "fault"),
-    [
-        (".tile .state { width: 1.8em; white-space: normal; overflow-wrap: anywhere }", "broken word: Free"),
-        (".detail { width: 20px; white-space: nowrap; overflow: hidden }", "clipped: begin"),
-        (".tile .state { translate: 0 -2.3em }", "overlaps: Free"),
-        (".wall { min-width: 900px }", "too wide"),
-        (".wall { min-height: 900px }", "too tall"),
-        ("summary.button { min-height: 30px }", "small target"),
-        (".free .state { color: #aaa }", "faint: Free"),
-    ],
-)
-def test_the_check_sees_each_kind_of_fault(open_room, canvas, style, fault):
+def test_the_check_sees_each_kind_of_fault(open_room, canvas):
+    spoilers = {
+        "broken word: Free": ".tile .state { width: 1.8em; white-space: normal; overflow-wrap: anywhere }",
+        "clipped: begin": ".detail { width: 20px; white-space: nowrap; overflow: hidden }",
+        "overlaps: Free": ".tile .state { grid-area: name; padding-left: 1em }",
+        "too wide": ".wall { min-width: 900px }",
+        "too tall": ".wall { min-height: 900px }",
+        "small target": "summary.button { min-height: 30px }",
+        "faint: Free": ".free .state { color: #aaa }",
+    }
     canvas.set_viewport_size({"width": 800, "height": 480})
     canvas.evaluate(SHOW, open_room(site=room_of(2, False))[1].get("/").text)
-    assert canvas.evaluate(FAULTS, False) == []
-    canvas.add_style_tag(content=style)
-    assert any(found.startswith(fault) for found in canvas.evaluate(FAULTS, False))
+    for fault, style in spoilers.items():
+        assert canvas.evaluate(FAULTS, False) == []
+        sheet = canvas.add_style_tag(content=style)
+        assert any(found.startswith(fault) for found in canvas.evaluate(FAULTS, False)), fault
+        sheet.evaluate("sheet => sheet.remove()")

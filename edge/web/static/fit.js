@@ -38,10 +38,11 @@ function arrange(wall, tightness) {
     : layouts.reduce((a, b) => (b.px > a.px ? b : a));
   wall.classList.toggle("across", across);
   // If a word is too long even in the smallest type, the tiles get wider.
-  for (const layout of layouts.filter((one) => one.width >= best.width).sort((a, b) => a.width - b.width || b.px - a.px)) {
+  const wider = layouts.filter((one) => one.width >= best.width).sort((a, b) => a.width - b.width || b.px - a.px);
+  for (const layout of wider.filter((one, n) => one.width !== wider[n - 1]?.width)) {
     const px = layout.px * (1 - 0.05 * tightness), brief = layout.px < FULL_TILE_PX || tightness === TIGHTEST;
     wall.dataset.shape = brief ? "brief" : !isNarrow() && layout.height > 10.5 * px && px > 18 ? "tall" : "full";
-    wall.style.fontSize = `${brief ? Math.min(Math.max(1.5 * px, 12), 17) : Math.max(px, FULL_TILE_PX)}px`;
+    wall.style.fontSize = `${brief ? Math.min(Math.max(1.6 * px, 12), 18) : Math.max(px, FULL_TILE_PX)}px`;
     groups.forEach((group, n) => {
       group.style.setProperty("--columns", across ? layout.shares[n] : layout.lines);
       group.style.setProperty("--share", layout.shares[n]);
@@ -57,6 +58,8 @@ function fit() {
     document.body.dataset.tight = tightness;
     wall ? arrange(wall, tightness) : shrinkLongWords();
     if (isNarrow() || !scrolls()) return;
+    // Far too tall for any step but the last to help.
+    if (document.documentElement.scrollHeight > 1.5 * innerHeight) tightness = Math.max(tightness, TIGHTEST - 1);
   }
   // A long list scrolls whatever is done, and may as well be easy to read.
   if (wall) return;
