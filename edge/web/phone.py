@@ -5,23 +5,20 @@ import threading
 from flask import Blueprint, jsonify, make_response, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from edge.control.commands import AddToFlat, Cancel, Change, ChargeNow, Empty, LeaveQueue, Start
-from edge.control.jobs.offers import require_short_wait
+from edge.control.commands import AddToFlat, Cancel, ChargeNow, Empty, LeaveQueue, Start
 from edge.control.neighbours import made_late
-from edge.control.state import steps_from
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import Job, State
 from edge.domain.queue import Ticket
-from edge.domain.time import DAY, HOUR
+from edge.domain.time import DAY
 from edge.web.backend import Backend, new_owner
 from edge.web.charging import ChargerView, charger_view, chargers, choices, read_charge
 from edge.web.drawing import RoomView, draw, told
 from edge.web.errors import explain
-from edge.web.form import instant_in
+from edge.web.form import deadlines, read_change
 from edge.web.rates import limit_tickets
 from edge.web.report_fault import add_fault_pages
 
-_STEP_S = HOUR // 2
 # It holds the flat's link that was last opened on this phone, to which one-off links can then be added.
 _FLAT_COOKIE = "flat_link"
 _PAPER = "#edf1f2"  # The pages' background.
@@ -73,7 +70,7 @@ def phone(backend: Backend) -> Blueprint:
             tickets=tickets(owner),
             cars=own_cars(owner),
             unplanned=open_to(owner),
-            times=range(snapshot.now // _STEP_S * _STEP_S + _STEP_S, snapshot.now + 36 * HOUR, _STEP_S),
+            times=deadlines(snapshot.now),
             topic=backend.ntfy and backend.ntfy.topic_url(owner),
             error=error,
         )
@@ -184,11 +181,7 @@ def phone(backend: Backend) -> Blueprint:
 
     @routes.post("/my/<owner>/jobs/<job_id>/change")
     def change(owner: str, job_id: str) -> ResponseReturnValue:
-        snapshot, job = backend.command_queue.snapshot, own_job(owner, job_id)
-        deadline, steps = instant_in(request.form.get("deadline", "")) or 0, steps_from(job, snapshot.jobs)
-        if deadline > steps[-1].deadline:
-            require_short_wait(snapshot, steps, deadline)
-        backend.send(Change(job.id, deadline))
+        backend.send(read_change(backend.command_queue.snapshot, own_job(owner, job_id), request.form))
         return back_to(owner)
 
     @routes.get("/my/<owner>/chargers/<charger>")

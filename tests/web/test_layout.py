@@ -1,6 +1,6 @@
 """Every resident's page, in Chromium, at each size of screen and room, and in each language.
 
-A page is drawn once for each room and language. Set LAYOUT_PICTURES to a folder to get a picture of each.
+A page is drawn once for each room and language. Set LAYOUT_PICTURES to a folder for pictures in English.
 """
 
 import os
@@ -11,8 +11,10 @@ from urllib.parse import urljoin
 
 import pytest
 
-from edge.control.commands import Cancel, JoinQueue, MarkOutOfOrder, Request, SetFlats, Wish
+from edge.control.commands import BookPass, Cancel, JoinQueue, MarkOutOfOrder, Request, SetFlats, Wish
+from edge.domain.passes import Group
 from edge.domain.program import Program
+from edge.domain.site import Rules
 from edge.domain.time import iso
 from edge.language import LANGUAGES, translations
 from edge.web.drawing import RoomView
@@ -26,6 +28,7 @@ STRETCHED = "stretched"
 PRICES = hourly(
     dict(enumerate([0.6] * 6 + [1.1, 1.6, 1.9, 1.5, 1, 0.7, 0.4, 0.1, 0.3, 0.8, 1.4, 2, 1.8, 1.3]))
 )
+PASSES = ((7, 10), (10, 13), (13, 16), (16, 19), (19, 22))
 PROGRAMS = {
     "wash": Program(name="Cotton 40°", minutes=60, kwh=1),
     "eco": Program(name="Eco", minutes=157, kwh=1),
@@ -104,6 +107,23 @@ def a_morning(rig, pairs):
     yield "queue", ["/", "/queue/washer?own=1", "/link/next"], ["/my/next"]
 
 
+def bookings(rig, screen, group):
+    rig.send(SetFlats({"1101": "flat", "1102": "other"}))
+    rig.send(BookPass("other", group.name, rig.time("13:00")))
+    rig.send(BookPass("flat", group.name, rig.time("10:00")))
+    screen.post("/sign-in", data={"code": rig.snapshot.access["1101"].code("flat")})
+    free, taken = (f"/book/time?start={rig.time(time)}" for time in ("16:00", "13:00"))
+    paths = [
+        "/book",
+        "/book?group=",
+        free,
+        taken,
+        f"{free}&group=",
+        f"/bookings/{rig.snapshot.passes[-1].id}",
+    ]
+    yield "booked", ["/", "/machines/washer-1", *paths], [f"/my/flat{path}" for path in ["", *paths]]
+
+
 def cars(rig, screen):
     yield "car", ["/", "/chargers/a", "/chargers/a?kwh=20"], []
     screen.post("/chargers/a", data={"kwh": 20, "departure": at("2026-01-15 12:00")})
@@ -125,10 +145,16 @@ def draw_all(monkeypatch):
                         # The home view in plain English is cached.
                         patch.setattr(RoomView, "_drawn", property(lambda _: {}), raising=False)
                     for client, its_paths in zip((screen, phone), paths, strict=True):
-                        client.post(f"/language/{'en' if language == STRETCHED else language}")
+                        code = "en" if language == STRETCHED else language
+                        client.set_cookie(
+                            "language", code, domain="laundry.test" if client is phone else "localhost"
+                        )
                         for path in its_paths:
                             reply = client.get(path)
                             assert reply.status_code == 200, (stop, path)
+                            assert f'<html lang="{code}"' in reply.text
+                            if language == STRETCHED:  # The longest, and so the heaviest.
+                                assert weight(client, reply.data) < 200_000, (stop, path)
                             name = f"{stop} {language} {'phone' if client is phone else 'screen'} {path}"
                             pages[name] = reply.text, client is phone
         return pages
@@ -206,13 +232,18 @@ def test_every_page_is_whole_and_light(open_room, nobody_expected, draw_all, can
         )
     pages = draw_all(stops, screen, phone)
     assert_whole(canvas, pages, may_scroll=long_names and pairs > 4)
-    assert max(weight(screen, html.encode()) for html, on_phone in pages.values() if not on_phone) < 200_000
-    assert max(weight(phone, html.encode()) for html, on_phone in pages.values() if on_phone) < 200_000
 
 
 def test_the_pages_of_cars_are_whole(open_room, draw_all, canvas):
     rig, screen, phone = open_room(phones=True, site=room_of(4, False), building=garage, prices=PRICES)
     assert_whole(canvas, draw_all(cars(rig, screen), screen, phone))
+
+
+def test_the_pages_of_bookings_are_whole(open_room, draw_all, canvas):
+    group = Group(name="Stora tvättstugan", machines=("washer-1", "dryer-1"), passes=PASSES)
+    room = replace(room_of(2, False), rules=Rules(groups=(group,)))
+    rig, screen, phone = open_room(phones=True, site=room, prices=PRICES)
+    assert_whole(canvas, draw_all(bookings(rig, screen, group), screen, phone))
 
 
 def test_the_check_sees_each_kind_of_fault(open_room, canvas):
