@@ -126,7 +126,12 @@ def test_offers_with_drying_the_queue_and_a_cancel_fit_the_small_screen(rig, pag
     with serving(Backend(rig.command_queue, None), 0) as url:
         page.goto(url)
         tap(
-            page, "#machine-washer-1", ".choice", "a[href*='dry=dry']", "[aria-current]", ".choice:last-child"
+            page,
+            "#machine-washer-1",
+            ".choice",
+            "a[href*='dry=dry']",
+            "a[aria-current]",
+            ".choice:last-child",
         )
         tap(page, "#machine-washer-1", "text=Cancel", "text=Yes, cancel it", "text=Undo")
         tap(page, "a.queue", "text=Join the queue", "text=Leave the queue")
