@@ -34,6 +34,7 @@ PROGRAMS = {
     "eco": Program(name="Eco", minutes=157, kwh=1),
     "dry": Program(name="Cupboard dry", minutes=60, kwh=2),
 }
+BLANK = '<!doctype html><meta charset="utf-8"><body><script src="/static/fit.js"></script>'
 SHOW = """async (html) => {
   const fresh = new DOMParser().parseFromString(html, "text/html");
   const wanted = [...fresh.querySelectorAll("link[rel=stylesheet]")].map((link) => link.getAttribute("href"));
@@ -171,9 +172,7 @@ def canvas(browser):
         if path := route.request.url.removeprefix("http://layout.test/"):
             route.fulfill(path=static / path)
         else:
-            route.fulfill(
-                body='<!doctype html><body><script src="/static/fit.js"></script>', content_type="text/html"
-            )
+            route.fulfill(body=BLANK, content_type="text/html")
 
     with browser.new_context() as context:
         context.route("**/*", serve)
