@@ -172,9 +172,8 @@ def test_a_phone_follows_its_link_and_a_flat_books(page, tmp_path):
         with page.expect_navigation():
             page.get_by_text(f"{lan}/my/").click()
         tap(page, page.get_by_text("Book a time"))
-        page.locator("summary").last.click()
-        tap(page, "details[open] button")
-        expect(page.get_by_text("Booked")).to_be_visible()
+        tap(page, page.locator("a.cell.is-free").last, "main button")
+        expect(page.locator(".booked")).to_be_visible()
         assert errors == []
 
 
