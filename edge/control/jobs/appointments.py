@@ -15,7 +15,7 @@ from edge.domain.time import HOUR, MINUTE, SLOT, Floats, Instant, Ints
 from edge.planning.visit import Step, Times, Visit
 
 # An hour that neighbours must queue weighs as much as buying this much energy.
-QUEUE_KWH_AN_HOUR = 3.0
+QUEUE_KWH_AN_HOUR = 4.0
 # Setting a timer or pressing start takes a moment, so such a start gets this much to spare.
 _BY_HAND_S = SLOT
 _MOST_WAYS = 4

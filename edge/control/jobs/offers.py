@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.control.commands import Next, Wish
 from edge.control.jobs.admission import admit, chain
-from edge.control.jobs.appointments import Appointment, Appointments, Search, margin_s
+from edge.control.jobs.appointments import Appointment, Appointments, Search
 from edge.control.scheduling.prospect import Prospect
 from edge.control.snapshot import Snapshot
 from edge.domain.errors import Conflict
@@ -174,19 +174,13 @@ def _wish_for(at_once: Wish, one: Appointment, prospect: Prospect) -> Wish:
     earliest = None
     if prospect.site.is_manual(first.machine):
         earliest = first.planned_start
-    elif not later or _has_slack(first, later[0], prospect):
+    elif not later:
         earliest = prospect.grid.time(1)
     then = tuple(
         Next.model_construct(machine=job.machine, program=job.program, at=job.load_at) for job in later
     )
     changes = {"program": first.program, "deadline": one.ready, "earliest": earliest, "then": then, "runs": 1}
     return at_once.model_copy(update=changes | {"appointment": True})
-
-
-def _has_slack(wash: Job, step: Job, prospect: Prospect) -> bool:
-    """Whether the wash can begin in the next slot. Begun now, it would only lie wet for longer."""
-    run_s = wash.profile.duration_s + margin_s(wash, prospect.site) + step.min_gap_s
-    return prospect.grid.time(1) + run_s <= (step.load_at or 0)
 
 
 def _length_s(steps: Sequence[Job]) -> int:
