@@ -65,7 +65,7 @@ def test_with_nothing_to_gain_the_only_offer_is_now(make):
 
 def test_the_only_washer_is_not_held_all_day_for_a_small_saving(make):
     [offer] = shown(make("2026-01-15 06:45", hourly({14: 0.7, 27: 0.4}), room(1)))
-    assert (offer.waits, offer.why) == (False, "now-is-good")
+    assert (offer.waits, offer.why) == (False, "room-is-busy")
 
 
 def test_a_room_that_has_learnt_that_it_is_quiet_offers_what_a_new_one_does_not(make):
