@@ -8,6 +8,7 @@ import pytest
 from edge.control.commands import Book, SetFlats
 from edge.domain.time import MINUTE
 from edge.store.backups import back_up
+from firmware_bridge.gpio import GpioBox
 from firmware_bridge.journal import Journal
 from firmware_bridge.standalone import Standalone
 from tests.rig import Rig, at, hourly, wall, wiring
@@ -104,3 +105,16 @@ def test_a_load_that_was_started_with_the_buttons_alone_is_not_started_again(tmp
         rig.restart(down_s=MINUTE, crash=True)
         rig.run_until("12:00")
         assert (rig.job(job).reason, rig.room.starts(W)) == ("interrupted", 1)
+
+
+def test_a_line_that_closes_only_at_the_restart_dates_its_job_from_then(tmp_path, monkeypatch):
+    def die(*_):
+        raise Killed
+
+    with made(tmp_path, wiring("hold-to-end", signal=False)) as rig:
+        job = rig.wish("12:00")
+        with monkeypatch.context() as patch, pytest.raises(Killed):
+            patch.setattr(GpioBox, "start", die)
+            rig.run_until("09:00")
+        rig.restart(down_s=20 * MINUTE, crash=True)
+        assert (wall(rig.job(job).started_at), rig.room.starts(W)) == ("09:20", 1)

@@ -75,7 +75,7 @@ class Machines:
         for machine in programs.site.machines:
             self._readings[machine] = self._relays.read(machine)
             with barrier(f"the job of {machine}"):
-                self._step(machine, self._adopt(machine, now), now, command=Command.RESTART)
+                self._restart(machine, now)
 
     def read(self, now: Instant) -> None:
         self._poll()
@@ -233,6 +233,12 @@ class Machines:
         if shortened_s and not self._box.wirings[machine].is_sensed:
             return replace(length, usual_s=length.usual_s + shortened_s)
         return length
+
+    def _restart(self, machine: str, now: Instant) -> None:
+        since_s = self._room.states[machine].since_s
+        job, _ = self._step(machine, self._adopt(machine, now), now, command=Command.RESTART)
+        if job and job.state is State.STARTING and self._room.states[machine].since_s != since_s:
+            self._room.put(replace(job, started_at=now))  # Its line may have closed only now.
 
     def _adopt(self, machine: str, now: Instant) -> Job | None:
         """Gives a job to a start or a run that has none, as after a rename or a spell with buttons alone."""
