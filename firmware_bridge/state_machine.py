@@ -268,7 +268,9 @@ class _Transition:
         if command is Command.START:
             self._start(Cause.COMMAND)
         elif command is Command.CONFIRM and phase in (Phase.PROMPTED, Phase.UNSURE):
-            began_s = self.state.since_s if phase is Phase.UNSURE else self.now_s
+            # If it has been seen to stand still, the person has only just started it.
+            is_old_start = phase is Phase.UNSURE and self._running is not False
+            began_s = self.state.since_s if is_old_start else self.now_s
             self._begin_run(Change.CONFIRMED, began_s, Cause.COMMAND)
         elif command is Command.CLEAR and phase is Phase.PROMPTED:
             self._fall_idle(line_s=0)

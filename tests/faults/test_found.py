@@ -378,3 +378,10 @@ def test_a_new_wish_does_not_push_back_a_load_that_is_late_already(tmp_path):
         assert wall(rig.job(late).planned_start) == "09:30"
         with pytest.raises(Conflict, match="neighbour"):
             rig.wish("10:45", "washer-3")
+
+
+@pytest.mark.parametrize(("running", "began_s"), [(False, 50 * MINUTE), (None, 0)])
+def test_a_doubted_start_is_dated_from_a_persons_word_if_the_machine_stood_still(running, began_s):
+    wired, unsure = wiring(signal=False, plug=PLUG), MachineState(Phase.UNSURE, 0)
+    state = stepped(wired, unsure, 50 * MINUTE, Reading(running), command=Command.CONFIRM).state
+    assert (state.phase, state.since_s) == (Phase.RUNNING, began_s)

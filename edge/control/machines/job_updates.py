@@ -55,7 +55,8 @@ class JobUpdates:
             case Change.NOT_STARTED:
                 return room.move(job, State.FAILED, now, Reason.UNCONFIRMED, started_at=None)
             case Change.CONFIRMED:
-                began = (job.started_at if job.state is State.STARTING else None) or at
+                is_dated = job.state is State.STARTING and event.cause is not Cause.COMMAND
+                began = (job.started_at if is_dated else None) or at
                 return room.move(job, State.RUNNING, now, by=by, started_at=began, confirmed=True)
             case Change.ASSUMED:
                 return room.move(job, State.RUNNING, now, by="no signal to confirm it")
