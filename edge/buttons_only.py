@@ -32,8 +32,16 @@ _TURN_S = 0.25
 _PAGE = """<!doctype html><meta charset="utf-8"><meta http-equiv="refresh" content="20"><title>Laundry</title>
 <body style="font: 28px/1.3 sans-serif; margin: 1.5em">
 <p><b>Use the machine’s own button.</b> Planned starts are not given just now.
-<p lang="sv"><b>Använd maskinens egen knapp.</b> Planerade starter sker inte just nu.
+{translated}
 <p style="font-size: 16px">For the technician: {why}"""
+# Kept here, since the catalogues may be what cannot be loaded.
+_TRANSLATED = {
+    "sv": "<b>Använd maskinens egen knapp.</b> Planerade starter sker inte just nu.",
+    "nb": "<b>Bruk maskinens egen knapp.</b> Planlagte starter skjer ikke akkurat nå.",
+    "da": "<b>Brug maskinens egen knap.</b> Planlagte starter sker ikke lige nu.",
+    "fi": "<b>Käytä koneen omaa painiketta.</b> Ajastetut käynnistykset eivät nyt toimi.",
+    "de": "<b>Die Taste am Gerät benutzen.</b> Geplante Starts finden gerade nicht statt.",
+}
 
 
 def serve_buttons(site_file: Path, why: str, journal_of: Callable[[Path], Journal]) -> bool:
@@ -55,7 +63,7 @@ def serve_buttons(site_file: Path, why: str, journal_of: Callable[[Path], Journa
         if link:
             stack.enter_context(closing(link)).open()
         with suppress(OSError, TypeError, OverflowError):
-            stack.enter_context(_explaining(_table(site, "web").get("port", 8080), said))
+            stack.enter_context(_explaining(_table(site, "web").get("port", 8080), said, _page(site, said)))
         log.error("%s", said)
         return _turn_until_retry(box, Standalone(box, journal, time.monotonic), woken)
 
@@ -109,8 +117,15 @@ def _link(site_file: Path, site: dict[str, Any]) -> Link | None:
         return None
 
 
+def _page(site: dict[str, Any], said: str) -> str:
+    """In English and the site's language, or Swedish if the site names no other."""
+    named = str(_table(site, "site").get("language"))
+    language = "nb" if named == "no" else named if named in _TRANSLATED else "sv"
+    return _PAGE.format(translated=f'<p lang="{language}">{_TRANSLATED[language]}', why=html.escape(said))
+
+
 @contextmanager
-def _explaining(port: int, said: str) -> Iterator[None]:
+def _explaining(port: int, said: str, page: str) -> Iterator[None]:
     """Answers each request with 503: the screen with a page, and programs with an error."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -118,7 +133,7 @@ def _explaining(port: int, said: str) -> Iterator[None]:
 
         def answer(self) -> None:
             is_page = not self.path.startswith(("/api", "/healthz", "/metrics"))
-            body = (_PAGE.format(why=html.escape(said)) if is_page else json.dumps({"error": said})).encode()
+            body = (page if is_page else json.dumps({"error": said})).encode()
             self.send_response(503)
             self.send_header("Content-Type", "text/html; charset=utf-8" if is_page else "application/json")
             self.send_header("Content-Length", str(len(body)))

@@ -96,7 +96,12 @@ def _site(draft: _Draft) -> None:
     draft.ask("The room's name", "Laundry room", "site", lambda name: {"id": _slug(name), "name": name})
     draft.ask("Time zone", "Europe/Stockholm", "site", lambda zone: {"timezone": zone})
     draft.ask("Currency", "SEK", "site", lambda code: {"currency": code.upper()})
-    draft.ask("The screen's language (en, sv)", "en", "site", lambda code: {"language": code.lower()})
+    draft.ask(
+        "The screen's language (en, sv, nb, da, fi, de)",
+        "en",
+        "site",
+        lambda code: {"language": code.lower()},
+    )
     draft.ask(
         "The most kW that planned starts may take the meter to",
         "none",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from edge.domain.fields import Currency, Id, Kw, Label, Model, Token, Url, Zone
 from edge.domain.site import Machine, Preferences
@@ -35,12 +35,17 @@ def _lan_url(value: str) -> str:
     return url
 
 
+def _no_as_nb(language: object) -> object:
+    """Norwegian is written as Bokmål."""
+    return "nb" if language == "no" else language
+
+
 class SiteSettings(Model):
     id: Id
     name: Label | None = None
     timezone: Zone
     currency: Currency
-    language: Literal["en", "sv"] = "en"
+    language: Annotated[Literal["en", "sv", "nb", "da", "fi", "de"], BeforeValidator(_no_as_nb)] = "en"
     fuse_kw: Annotated[Kw, Field(gt=0)] | None = None
     state_dir: Path = Path("/var/lib/laundry")
 

@@ -9,7 +9,7 @@ from babel.messages.mofile import write_mo
 from babel.messages.pofile import read_po
 from babel.support import NullTranslations, Translations
 
-LANGUAGES = {"en": "English", "sv": "Svenska"}
+LANGUAGES = {"en": "English", "sv": "Svenska", "nb": "Norsk", "da": "Dansk", "fi": "Suomi", "de": "Deutsch"}
 # English as it is written in Europe, with a 24-hour clock and the day before the month.
 _LOCALES = {"en": "en_150"}
 _PARENTS = {"en_150": ("en", "en_001"), "nb": ("no",)}

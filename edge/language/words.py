@@ -90,8 +90,9 @@ class Words:
         return names.get(kind, kind)
 
     def delay(self, seconds: int) -> str:
-        parts = zip(divmod(seconds // 60, 60), ("h", "min"), strict=True)
-        return " ".join(f"{count}\xa0{unit}" for count, unit in parts if count)
+        texts = self.gettext("%(count)s h"), self.gettext("%(count)s min")
+        parts = zip(divmod(seconds // 60, 60), texts, strict=True)
+        return " ".join((text % {"count": count}).replace(" ", "\xa0") for count, text in parts if count)
 
     def charger(self, view: Named) -> str:
         return self._named(view.name)

@@ -7,7 +7,7 @@ import httpx
 from tests.service import Service, eventually, free_port
 
 SITE = """
-site = {{ id = "test", timezone = "Europe/Stockholm", currency = "SEK", state_dir = "state" }}
+site = {{ language = "no", id = "test", timezone = "Europe/Oslo", currency = "NOK", state_dir = "state" }}
 prices = {{ source = "fixed", price = 1 }}
 tariff = {{ energy_fe = 1 }}
 web = {{ port = {port} }}
@@ -40,6 +40,7 @@ def test_after_three_failed_starts_the_buttons_work_alone_and_the_page_says_why(
             health, page = http.get("/healthz"), http.get("/")
         assert (health.status_code, "energy_fe" in health.json()["error"]) == (503, True)
         assert "Use the machine’s own button" in page.text
+        assert '<p lang="nb"><b>Bruk maskinens egen knapp.' in page.text
         assert service.stop() == 0
     finally:
         service._end()
