@@ -11,6 +11,8 @@ from edge.domain.time import HOUR, MINUTE, Floats, Ints
 
 # Those who come later can wait too, so only a part of a likely excess is ever billed.
 _SHARE_BILLED = 0.5
+# The offers spread out a part of each bunch of later arrivals.
+_SHARE_OF_BUNCHING = 0.6
 # Of those who come during the running interval, the others can still be offered a later one.
 _SHARE_STARTING_AT_ONCE = 0.5
 # How uncertain the level is at which the period's peak will end, as a share of that level.
@@ -73,7 +75,8 @@ def _lay(meter: PeakMeter, level_kw: float, bought_kw: Floats, later_kw: Floats,
             own_kw = _OWN_DAY * float((known_kw + expected_kw)[day.rows].max())
             levels_kw[day.rows] = max(level_kw, day.floor_kw, own_kw)
     variance = (
-        expected_kw * lump_kwh * HOUR / (charge.interval_minutes * MINUTE) + (_LEVEL_ERROR * levels_kw) ** 2
+        _SHARE_OF_BUNCHING * expected_kw * lump_kwh * HOUR / (charge.interval_minutes * MINUTE)
+        + (_LEVEL_ERROR * levels_kw) ** 2
     )
     # With a fee in steps, the slope is taken up to twice the level.
     low_kw = float(levels_kw.mean())
