@@ -7,7 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from edge.control.api_json import wish_json
 from edge.control.commands import ChargeNow, Command, Empty, LeaveQueue, Load, Request, Start
-from edge.control.jobs.offers import jobs_of, longest_delay_s, offers, require_short_wait
+from edge.control.jobs.offers import jobs_of, longest_delay_s, longest_offered_delay_s, offers, require_short_wait
 from edge.control.neighbours import made_late
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import PLANNED, State
@@ -57,7 +57,8 @@ def page(backend: Backend) -> Blueprint:
                 for one in offers(snapshot, wish, signed_in_owner())
             ],
             dryings=drying_programs(snapshot.site, machine),
-            busy=longest_delay_s(snapshot, machine) is not None,
+            busy=longest_offered_delay_s(snapshot, machine) is not None,
+            has_exact_times=longest_delay_s(snapshot, machine) is None,
             error=error,
         )
 
@@ -111,7 +112,7 @@ def page(backend: Backend) -> Blueprint:
                 else read_wish(snapshot.site, machine, request.form, snapshot.now)
             )
             if wish.deadline:
-                require_short_wait(snapshot, jobs_of(snapshot, wish), wish.deadline)
+                require_short_wait(snapshot, jobs_of(snapshot, wish), wish.deadline, was_offered=bool(offer))
             reply = carry_out(Request(wish, "screen", link or signed_in_owner()), link)
             sign_out()
             return reply

@@ -63,9 +63,7 @@ def offers(snapshot: Snapshot, at_once: Wish, owner: str | None = None) -> list[
     steps, now = [replace(job, owner=owner) for job in jobs_of(snapshot, at_once)], snapshot.now
     admit(steps, True, snapshot.jobs, snapshot.situation, snapshot.plan)
     soonest_end = now + _length_s(steps)
-    longest_s = longest_delay_s(snapshot, steps[0].machine)
-    if longest_s and not snapshot.site.rules.model_fields_set & {"busy_share", "busy_delay_minutes"}:
-        longest_s = None  # The queue's price does this better, so only a site's own rule caps the offers.
+    longest_s = longest_offered_delay_s(snapshot, steps[0].machine)
     until = soonest_end + _WAITS_S[-1] if longest_s is None else _soonest_end(snapshot, steps) + longest_s
     until = min(until, own_pass_end(steps[0].machine, snapshot.site, owner, now) or until)
     prospect = Prospect(
@@ -102,9 +100,18 @@ def longest_delay_s(snapshot: Snapshot, machine: str) -> int | None:
     return site.rules.busy_delay_minutes * MINUTE if busy else None
 
 
-def require_short_wait(snapshot: Snapshot, steps: Sequence[Job], deadline: Instant) -> None:
-    """Refuses a resident's own deadline if it means a longer delay than a busy room allows."""
-    longest_s = longest_delay_s(snapshot, steps[0].machine)
+def longest_offered_delay_s(snapshot: Snapshot, machine: str) -> int | None:
+    """An offer has the queue priced in, so only a queue or the site's own busy rule limits its wait."""
+    longest_s = longest_delay_s(snapshot, machine)
+    has_own_rule = snapshot.site.rules.model_fields_set & {"busy_share", "busy_delay_minutes"}
+    return longest_s if has_own_rule or longest_s == 0 else None
+
+
+def require_short_wait(
+    snapshot: Snapshot, steps: Sequence[Job], deadline: Instant, *, was_offered: bool = False
+) -> None:
+    """Refuses a deadline if it means a longer delay than a busy room allows."""
+    longest_s = (longest_offered_delay_s if was_offered else longest_delay_s)(snapshot, steps[0].machine)
     if longest_s is None:
         return
     latest = _soonest_end(snapshot, steps) + longest_s
