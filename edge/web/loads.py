@@ -1,7 +1,5 @@
 """What the pages say of a load: where it goes next, what a person must do, and how a cancel is undone."""
 
-from collections.abc import Sequence
-
 from edge.control.commands import Next, Wish
 from edge.control.snapshot import Snapshot
 from edge.control.state import steps_from
@@ -45,11 +43,6 @@ def kind_and_number(name: str, machine: str) -> tuple[str, str]:
     """Splits "Washer 3" if that is the name of washer-3. Any other name is kept whole, with no kind."""
     kind, _, number = name.rpartition(" ")
     return (kind, number) if number.isdigit() and machine.endswith(f"-{number}") else ("", name)
-
-
-def longest_wait(steps: Sequence[Job], now: Instant) -> Job:
-    """The step that waits longest in its drum, which is the one that an offer has moved to a better hour."""
-    return max(steps, key=lambda job: (job.planned_start or now) - (job.load_at or now))
 
 
 def loadable(snapshot: Snapshot) -> list[Job]:

@@ -313,3 +313,9 @@ def test_the_default_busy_rule_neither_speaks_of_a_short_wait_nor_refuses_an_off
     assert "short wait" not in read(web, f"{WASHER}/times?program=wash")
     tap(web, recommended(web)[1])
     assert wall(rig.snapshot.machines["washer-1"].job.planned_start) == "13:00"
+
+
+def test_the_cheaper_time_is_the_dryings_when_only_that_gains(open_room, nobody_expected):
+    by_hand = {name: wiring(driver="advise", relay_pin=None) for name in PAIRS}
+    _, web = open_room(site=site(PAIRS), wiring=by_hand, prices=hourly({8: 0.9, 11: 0.1}))
+    assert "power is cheaper around 11:00" in recommended(web, dry="dry")[0]

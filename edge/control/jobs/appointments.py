@@ -88,6 +88,15 @@ class Appointments:
             jobs.append(job)
         return self._priced(jobs, times, ready)
 
+    def saves_most(self, one: Appointment, first: Appointment) -> Job:
+        """The step of `one` whose energy costs least against the same step of `first`."""
+
+        def cost(way: Appointment, index: int) -> float:
+            slot = self._grid.floor(way.jobs[index].planned_start or self._now)
+            return float(self._costs[index][0][min(slot, self._grid.slots - 1)])
+
+        return one.jobs[max(range(len(one.jobs)), key=lambda index: cost(first, index) - cost(one, index))]
+
     def _priced(self, jobs: Sequence[Job], times: Sequence[Times], ready: int) -> Appointment:
         energy, peak, kg = (
             np.array(sum(costs[part][one.start] for costs, one in zip(self._costs, times, strict=True)))

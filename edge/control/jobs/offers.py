@@ -36,6 +36,7 @@ class Offer:
     """`wish` is what to request. `steps` are its jobs as they would be planned.
 
     `cost` and `saving` cover the energy and what the runs are likely to add to the peak charges.
+    `cheaper_at` is the start of the step that saves most on energy by waiting.
     """
 
     wish: Wish
@@ -45,6 +46,7 @@ class Offer:
     why: Why
     estimated: bool
     is_recommended: bool = False
+    cheaper_at: Instant | None = None
 
     @property
     def waits(self) -> bool:
@@ -78,10 +80,9 @@ def offers(snapshot: Snapshot, at_once: Wish, owner: str | None = None) -> list[
         "no-wait" if later else "room-is-busy" if is_held_back or longest_s is not None else "now-is-good"
     )
     found = [_offer(at_once, first, first, why, prospect)]
-    found += [
-        _offer(_wish_for(at_once, one, prospect), one, first, _why(first, one, prospect), prospect)
-        for one in later
-    ]
+    for one in later:
+        offer = _offer(_wish_for(at_once, one, prospect), one, first, _why(first, one, prospect), prospect)
+        found.append(replace(offer, cheaper_at=ways.saves_most(one, first).planned_start))
     gains = [first.value - one.value for one in (first, *later)]
     best = next(index for index, gain in enumerate(gains) if gain >= _GOOD_ENOUGH * max(gains))
     return [replace(offer, is_recommended=index == best) for index, offer in enumerate(found)]
