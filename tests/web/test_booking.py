@@ -303,3 +303,9 @@ def test_a_flat_can_book_a_second_washer_for_the_same_time(room):
     phone.post("/my/first/book", data={"program": "wash", "start": rig.time("12:00")})
     assert {job.machine for job in rig.snapshot.owned_by("first")} == {"washer-1", "washer-2"}
     assert "another=1" not in phone.get("/my/first/bookings/1").text
+
+
+def test_no_time_in_the_quiet_hours_is_marked_as_best(room):
+    rig, _, _ = room(prices=hourly({26: 0.01, 27: 0.01, 38: 0.3}))
+    tomorrow = list(BestTimes().marked(rig.snapshot, None, week(rig.snapshot, None, None)).values())[1]
+    assert [wall(cell.start) for cell in tomorrow if cell.is_best] == ["12:00", "13:00", "14:00"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -179,7 +180,12 @@ class BestTimes:
 
         marked = {}
         for day, cells in days.items():
-            worth = {cell: value(cell) for cell in cells if cell.state != "closed" and cell.end > grid.start}
+            can_come = site.can_come(np.array([cell.start for cell in cells], dtype=np.int64))
+            worth = {
+                cell: value(cell)
+                for cell in compress(cells, can_come)
+                if cell.state != "closed" and cell.end > grid.start
+            }
             best, worst = min(worth.values(), default=0), max(worth.values(), default=0)
             differs = worst - best > _LEAST_SPREAD * max(abs(best), abs(worst))
             good = {cell for cell in worth if differs and worth[cell] <= best + _NEAR_BEST * (worst - best)}
