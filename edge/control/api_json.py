@@ -161,6 +161,13 @@ def offers_json(snapshot: Snapshot, wish: Wish) -> dict[str, Any]:
     return {"offers": listed}
 
 
+def pass_json(machine: str, snapshot: Snapshot) -> dict[str, Any] | None:
+    """Which flat has the machine just now, by a pass."""
+    if (hold := snapshot.site.hold_on(machine, snapshot.now)) is None:
+        return None
+    return {"flat": snapshot.orders.flat_of(hold.owner), "until": iso(hold.end, snapshot.site.zone)}
+
+
 def ticket_json(ticket: Ticket, snapshot: Snapshot) -> dict[str, Any]:
     ticket = next((one for one in snapshot.queue if one.number == ticket.number), ticket)  # It may be called.
     return {

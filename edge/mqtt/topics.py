@@ -1,6 +1,6 @@
 """What the retained topics hold."""
 
-from edge.control.api_json import Quote, limits_json, queue_json
+from edge.control.api_json import Quote, limits_json, pass_json, queue_json
 from edge.control.scheduling.situation import Situation
 from edge.control.snapshot import MachineView, Snapshot
 from edge.domain.job import OPEN
@@ -66,6 +66,7 @@ def _status(view: MachineView, snapshot: Snapshot) -> dict[str, object]:
         "job": view.job and view.job.id,
         "reason": view.job and view.job.reason,
         "energy_kwh": energy_kwh,
+        "pass": pass_json(view.id, snapshot),
     }
 
 

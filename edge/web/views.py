@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edge.control.api_json import job_json
+from edge.control.api_json import job_json, pass_json
 from edge.control.snapshot import Snapshot
 from edge.domain.time import iso
 from edge.web.charging import ChargerView, chargers
@@ -25,6 +25,7 @@ def state_json(snapshot: Snapshot) -> dict[str, Any]:
                 "state": view.state,
                 "programs": site.machines[view.id].programs,
                 "job": view.job and view.job.id,
+                "pass": pass_json(view.id, snapshot),
             }
             for view in snapshot.machines.values()
         ],

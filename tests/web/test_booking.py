@@ -13,6 +13,7 @@ from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.passes import Group
 from edge.domain.site import Rules
 from edge.domain.time import DAY, iso
+from edge.mqtt.topics import Topics
 from edge.reports.bookings import bookings_between
 from edge.web.messages import Messenger
 from tests.rig import ZONE, at, hourly, site, wall
@@ -309,3 +310,19 @@ def test_no_time_in_the_quiet_hours_is_marked_as_best(room):
     rig, _, _ = room(prices=hourly({26: 0.01, 27: 0.01, 38: 0.3}))
     tomorrow = list(BestTimes().marked(rig.snapshot, None, week(rig.snapshot, None, None)).values())[1]
     assert [wall(cell.start) for cell in tomorrow if cell.is_best] == ["12:00", "13:00", "14:00"]
+
+
+def test_the_api_and_mqtt_say_whose_pass_has_a_free_machine(room):
+    rig, screen, _ = room()
+
+    def told():
+        machines = screen.get("/api/v1/state").json["machines"]
+        status = Topics("root").of(rig.snapshot)["root/machines/washer-1/status"]
+        assert (machines[0]["state"], machines[1]["pass"]) == ("free", None)
+        assert status["pass"] == machines[0]["pass"]
+        return status["pass"]
+
+    book(rig, "10:00")
+    assert told() is None
+    rig.run_until("10:05")
+    assert told() == {"flat": "1101", "until": "2026-01-15T13:00:00+01:00"}
