@@ -39,6 +39,8 @@ class Password:
         if len(password) < LEAST_CHARACTERS:
             raise BadInput(f"the password needs at least {LEAST_CHARACTERS} characters")
         folder = self._path.parent
+        if not folder.is_dir():  # Made here through sudo, it would not be the service's own.
+            raise BadInput(f"{folder} does not exist yet; start the service once, and then set the password")
         try:
             with tempfile.NamedTemporaryFile("w", dir=folder, delete=False) as file:
                 file.write(generate_password_hash(password))

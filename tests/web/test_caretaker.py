@@ -227,3 +227,8 @@ def test_a_machine_that_has_grown_hungrier_needs_a_look(logged_in):
     rig.store.commit(Changes({run.job: replace(done, id=run.job) for run in runs}, runs=runs))
     page = web.get(HOME).text
     assert "One thing needs a look" in page and "uses 1.5 kWh, against 1 before" in page
+
+
+def test_a_password_before_the_first_start_says_what_to_do(tmp_path):
+    refusal = passwd(tmp_path / "state")
+    assert refusal.exit_code == 2 and "start the service once" in refusal.output
