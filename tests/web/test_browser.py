@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from edge.control.commands import SetFlats, SetTag
 from edge.password import Password
 from edge.web.server import Backend, serving
-from tests.rig import Rig, at, hourly
+from tests.rig import Prices, Rig, at, hourly, site
 from tests.service import demo, free_port
 from tests.web.test_layout import FAULTS
 
@@ -138,6 +138,16 @@ def test_offers_with_drying_the_queue_and_a_cancel_fit_the_small_screen(rig, pag
         assert faults(page) == []
     # The waiting load was started, since somebody queued for its machine.
     assert [job.state for job in rig.snapshot.jobs] == ["cancelled", "running"]
+
+
+def test_the_price_sources_credit_stays_when_the_chart_has_no_room(page, tmp_path, monkeypatch):
+    monkeypatch.setattr(Prices, "name", "elprisetjustnu")
+    machines = [f"{kind}-{number}" for kind in ("washer", "dryer") for number in range(1, 10)]
+    with closing(Rig(tmp_path, site=site(machines))) as rig, serving(Backend(rig.command_queue, None), 0) as url:
+        page.goto(url)
+        expect(page.locator("figure")).to_be_hidden()
+        expect(page.get_by_text("Elpriset just nu.se")).to_be_in_viewport(ratio=1)
+        assert faults(page) == []
 
 
 def test_a_phone_follows_its_link_and_a_flat_books(page, tmp_path):
