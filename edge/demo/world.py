@@ -1,6 +1,7 @@
 """The demo's site, its fast clock, and the machines on mock pins."""
 
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,10 +13,11 @@ from edge.control.background import in_thread
 from edge.control.command_queue import CommandQueue
 from edge.control.controller import Dependencies
 from edge.demo.building import SimulatedBuilding, as_building
+from edge.demo.flats import GROUP, move_in
 from edge.demo.residents import Arrivals
 from edge.domain.examples import DRYINGS, WASHES
 from edge.domain.job import UNDER_WAY
-from edge.domain.site import Machine, Site
+from edge.domain.site import Machine, Rules, Site
 from edge.domain.tariff import Tariff
 from edge.domain.time import MINUTE, Instant, ManualClock
 from edge.feeds.day_ahead import DayAhead
@@ -40,7 +42,8 @@ def demo_site(pairs: int, currency: str = "EUR") -> Site:
         for number in range(1, pairs + 1)
     }
     tariff = Tariff.model_validate({"preset": _PRESETS.get(currency)})
-    return Site("demo", "Demo laundry", ZONE, currency, machines, WASHES | DRYINGS, tariff, simulated=True)
+    programs, rules = WASHES | DRYINGS, Rules(groups=(GROUP,))
+    return Site("demo", "Demo laundry", ZONE, currency, machines, programs, tariff, rules, simulated=True)
 
 
 class Pace:
@@ -99,8 +102,12 @@ def run_demo(
         )
         building = SimulatedBuilding(site, store, clock, with_residents) if with_building else None
         pace, residents = Pace(clock, speed), Arrivals(clock.now())
+        moving_in: Iterator[None] | None = None
 
         def pause(command_queue: CommandQueue) -> None:
+            nonlocal moving_in
+            moving_in = moving_in or move_in(command_queue, web.lan_url)
+            next(moving_in, None)
             if with_residents:
                 residents.step(command_queue)
             if building:

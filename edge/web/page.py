@@ -7,7 +7,13 @@ from flask.typing import ResponseReturnValue
 
 from edge.control.api_json import wish_json
 from edge.control.commands import ChargeNow, Command, Empty, LeaveQueue, Load, Request, Start
-from edge.control.jobs.offers import jobs_of, longest_delay_s, longest_offered_delay_s, offers, require_short_wait
+from edge.control.jobs.offers import (
+    jobs_of,
+    longest_delay_s,
+    longest_offered_delay_s,
+    offers,
+    require_short_wait,
+)
 from edge.control.neighbours import made_late
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import PLANNED, State

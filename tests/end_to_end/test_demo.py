@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import re
 import signal
 import threading
 from contextlib import suppress
@@ -8,7 +9,7 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from tests.service import Service, demo, eventually
+from tests.service import Service, demo, eventually, free_port
 
 NOON = "2026-01-15T12:00:00+01:00"
 
@@ -105,3 +106,29 @@ def test_the_building_resumes_with_its_drivers_plan(prices, tmp_path):
         assert state["chargers"][0]["state"] == "unplanned"
         assert None not in [one["kw"] for one in state["devices"]]
         assert service.stop() == 0 and "Traceback" not in service.log
+
+
+def test_the_demos_flats_can_book_and_keep_their_cards_over_a_restart(tmp_path):
+    flags = (
+        "--state-dir",
+        tmp_path,
+        "--speed",
+        1,
+        "--pairs",
+        1,
+        "--lan-url",
+        f"http://127.0.0.1:{free_port()}",
+    )
+
+    def card(service):
+        printed = r"Flat 1001 has the code (\d+), and the link (\S+)\n"
+        return eventually(lambda: re.search(printed, service.log), "a flat's card").groups()
+
+    with demo(*flags) as service:
+        code, link = card(service)
+        service.http.post("/sign-in", data={"code": code})
+        start = re.findall(r"start=(\d+)", service.http.get("/book").text)[-1]
+        service.http.post("/book", data={"group": "Room A", "start": start})
+    with demo(*flags) as service:
+        assert card(service) == (code, link)
+        assert "Room A" in service.http.get(link).text

@@ -143,7 +143,10 @@ def test_offers_with_drying_the_queue_and_a_cancel_fit_the_small_screen(rig, pag
 def test_the_price_sources_credit_stays_when_the_chart_has_no_room(page, tmp_path, monkeypatch):
     monkeypatch.setattr(Prices, "name", "elprisetjustnu")
     machines = [f"{kind}-{number}" for kind in ("washer", "dryer") for number in range(1, 10)]
-    with closing(Rig(tmp_path, site=site(machines))) as rig, serving(Backend(rig.command_queue, None), 0) as url:
+    with (
+        closing(Rig(tmp_path, site=site(machines))) as rig,
+        serving(Backend(rig.command_queue, None), 0) as url,
+    ):
         page.goto(url)
         expect(page.locator("figure")).to_be_hidden()
         expect(page.get_by_text("Elpriset just nu.se")).to_be_in_viewport(ratio=1)

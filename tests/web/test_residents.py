@@ -307,7 +307,9 @@ def test_a_start_that_makes_a_neighbour_late_wins_and_both_are_told(open_room, b
     assert [owner for owner, _ in told(heard, "late")] == ["secret"]
 
 
-def test_the_default_busy_rule_neither_speaks_of_a_short_wait_nor_refuses_an_offer(open_room, nobody_expected):
+def test_the_default_busy_rule_neither_speaks_of_a_short_wait_nor_refuses_an_offer(
+    open_room, nobody_expected
+):
     rig, web = open_room(site=site(PAIRS))
     rig.press("washer-2")
     assert "short wait" not in read(web, f"{WASHER}/times?program=wash")
