@@ -63,7 +63,7 @@ def page(backend: Backend) -> Blueprint:
                 for one in offers(snapshot, wish, signed_in_owner())
             ],
             dryings=drying_programs(snapshot.site, machine),
-            busy=longest_offered_delay_s(snapshot, machine) is not None,
+            longest_wait_s=longest_offered_delay_s(snapshot, machine),
             has_exact_times=longest_delay_s(snapshot, machine) is None,
             error=error,
         )

@@ -273,6 +273,7 @@ def test_a_queue_makes_the_room_busy(cheap_at_ten):
     rig.wish(None, "washer-2")
     rig.send(JoinQueue("washer")), rig.send(JoinQueue("washer"))
     assert "Recommended: the room is busy" in recommended(web)[0]
+    assert "short wait" not in read(web, f"{WASHER}/times?program=wash")
 
 
 def test_the_owner_hears_when_to_move_and_of_another_dryer(cheap_at_ten):
