@@ -183,7 +183,7 @@ def test_a_phone_follows_its_link_and_a_flat_books(page, tmp_path):
         page.get_by_label("Flat numbers").fill("1101")
         tap(page, page.get_by_role("button", name="Add"))
         with page.expect_navigation():
-            page.get_by_text(f"{lan}/my/").click()
+            page.locator("#flat-1101").get_by_text(f"{lan}/my/").click()
         tap(page, page.get_by_text("Book a time"))
         tap(page, page.locator("a.cell.is-free").last, "main button")
         expect(page.locator(".booked")).to_be_visible()
