@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from edge.password import Password
 from tests.service import demo, eventually
-from tests.web.test_browser import browser, page  # noqa: F401
+from tests.web.test_browser import page  # noqa: F401
 
 
 def test_a_caretaker_walks_the_pages_in_swedish_and_prints_the_boards_page(page, tmp_path):  # noqa: F811
