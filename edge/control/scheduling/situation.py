@@ -31,8 +31,6 @@ _TYPICAL_PRICE = {"SEK": 1.0, "NOK": 1.0, "DKK": 0.75}
 _ROOM_TO_BE_LATE_S = 4 * HOUR
 # Inside an appointment a later start is a little better: more is known by then, and a wash lies wet for less.
 _WORTH_OF_AN_HOUR_KWH = 0.02
-# Each run's risk is priced with the others where they are, so all would flock to one hour if moves were free.
-_WORTH_OF_STAYING_KWH = 0.06
 _MILD_C = 5.0
 _USUAL_ERROR = 0.3
 
@@ -224,14 +222,13 @@ class Situation:
             return
         net_kw = other_kw + planned_kw(tasks, slots)
         risk = self.peak_risk(rates, net_kw, jobs)
-        kwh_price = float(np.abs(rates.buy_per_kwh).mean())
+        lateness_bonus = _WORTH_OF_AN_HOUR_KWH * float(np.abs(rates.buy_per_kwh).mean())
         for task in tasks:
             if task.id in offered and not task.started:
                 starts = np.arange(max(task.deadline - len(task.shape), task.earliest, 0) + 1)
                 covered = np.minimum(starts[:, None] + np.arange(len(task.shape)), slots - 1)
                 costs = risk.added(net_kw - planned_kw([task], slots), covered, np.array(task.shape.kw))
-                costs -= kwh_price * _WORTH_OF_AN_HOUR_KWH * np.minimum(starts * rates.grid.slot_hours, 1)
-                costs += kwh_price * _WORTH_OF_STAYING_KWH * (starts != task.announced)
+                costs -= lateness_bonus * np.minimum(starts * rates.grid.slot_hours, 1)
                 task = replace(task, start_costs=tuple(costs.tolist()))
             yield task
 
