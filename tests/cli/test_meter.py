@@ -46,7 +46,7 @@ def test_a_wrong_peak_is_found_and_corrected_while_the_service_runs(meter, tmp_p
 def test_readings_imported_for_an_outage_outlast_the_restart(meter, tmp_path):
     Rig(tmp_path, "2026-01-14 08:00").close()
     meter("import", "a.csv")
-    rig = Rig(tmp_path)
+    rig = Rig(tmp_path, uptime_s=24 * 3600)
     assert rig.snapshot.totals.month_peak_kw == pytest.approx(40)
     assert rig.store.load_kw(0, rig.now).values.max() == 40
     rig.close()

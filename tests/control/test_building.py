@@ -9,6 +9,7 @@ from edge.domain.series import Series
 from edge.domain.site import Preferences
 from edge.domain.tariff import PeakCharge, Tariff
 from edge.domain.time import DAY, HOUR, MINUTE
+from edge.language import Words
 from edge.planning.assets.battery import Battery
 from edge.planning.assets.chp import Chp
 from edge.planning.assets.district import District
@@ -200,7 +201,9 @@ def test_a_chp_ramps_up_for_the_dear_hour_and_its_heat_goes_into_the_tank(make):
     assert rig.parts.devices["tank"].kw == pytest.approx(12)
     assert set(rig.store.flows_kw(0, rig.now)) == {"chp"}
     assert rig.snapshot.situation.history.flows_kw["chp"].values[-1] == -6
-    assert {node.label: node.kw for node in power_picture(rig.snapshot).sources}[GENERATOR] == -6
+    assert {
+        node.label: node.kw for node in power_picture(rig.snapshot, Words(rig.site, rig.now, "en")).sources
+    }[GENERATOR] == -6
 
 
 def test_a_live_risk_budget_keeps_a_start_away_from_an_hour_near_the_peak(make):

@@ -258,3 +258,8 @@ def test_demand_is_learnt_for_each_weekday_and_hour_and_kind():
     busiest = chance("washer", "2026-02-01 18:30")
     assert busiest > 3 * max(chance("washer", "2026-02-02 18:30"), chance("washer", "2026-02-01 12:30"))
     assert busiest > 10 * chance("dryer", "2026-02-01 19:30")
+
+
+def test_a_wish_that_names_the_night_gets_it_also_where_a_person_must_press_start(make):
+    rig = make("2026-01-15 22:00", wiring=wiring("advise", signal=False))
+    assert wall(rig.wish("04:00", earliest="02:00").planned_start) == "02:00"

@@ -61,10 +61,14 @@ def test_a_room_with_no_pins_plans_on_the_providers_prices(run, provider):
     quarter = provider.replies[path][-1] = cheap[-1]
     deadline = datetime.fromisoformat(quarter["time_end"]) + timedelta(hours=1)
 
-    with run('driver = "advise"') as service:
-        eventually(lambda: path in provider.requests, "the prices to be fetched")
+    with run('driver = "advise"', "rules.quiet_hours = [0, 0]") as service:
+        # A start that a person must give is fixed at once, so the prices must be in first.
+        eventually(
+            lambda: "estimated" not in str(service.get("state")["notices"]), "the prices to be fetched"
+        )
         job = service.request("washer", "quick", deadline.isoformat())
         service.job_when(job, lambda job: job["planned_start"] == quarter["time_start"])
+        assert path in provider.requests
         assert not service.get("state")["simulated"]
         assert service.stop() == 0
 

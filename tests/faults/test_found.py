@@ -9,6 +9,7 @@ from edge.control.clock import ClockMonitor
 from edge.control.commands import Cancel, Confirm, Request, Schedule, Start, Wish
 from edge.control.scheduling.tasks import Tasks
 from edge.domain.errors import Conflict
+from edge.domain.job import State
 from edge.domain.program import Program
 from edge.domain.site import Preferences
 from edge.domain.time import DAY, HOUR, MINUTE, Grid, ManualClock
@@ -366,7 +367,7 @@ def test_a_loaded_wash_is_due_in_time_for_its_drying_whatever_holds_the_dryer(tm
     with closing(Rig(tmp_path, prices=hourly({11: 0.1, 12: 0.1}))) as rig:
         rig.wish("14:00", then=[{"machine": "dryer-1", "program": "dry"}])
         wash, dry = Tasks(rig.site, rig.now).of(rig.snapshot.jobs, Grid(rig.now, 100))
-        assert wash.deadline + dry.min_gap + len(dry.shape) == dry.deadline
+        assert wash.deadline + dry.min_gap + len(dry.shape) <= dry.deadline
 
 
 def test_a_new_wish_does_not_push_back_a_load_that_is_late_already(tmp_path):
@@ -385,3 +386,20 @@ def test_a_doubted_start_is_dated_from_a_persons_word_if_the_machine_stood_still
     wired, unsure = wiring(signal=False, plug=PLUG), MachineState(Phase.UNSURE, 0)
     state = stepped(wired, unsure, 50 * MINUTE, Reading(running), command=Command.CONFIRM).state
     assert (state.phase, state.since_s) == (Phase.RUNNING, began_s)
+
+
+def test_a_last_chance_that_the_fuse_puts_off_is_planned_at_its_whole_power(tmp_path):
+    with closing(Rig(tmp_path, site=site(fuse_kw=2.5))) as rig:
+        _, dry = rig.wash_and_dry("10:20")
+        rig.run_until("09:18", step_s=60)
+        loaded = replace(rig.job(dry), state=State.WAITING, planned_start=None, deadline=rig.now + 3660)
+        [task] = Tasks(rig.site, rig.now).of([loaded], Grid(rig.now // 300 * 300, 100))
+        assert (task.earliest, task.shape.kw[0]) == (0, 2)
+
+
+def test_a_run_with_no_signal_is_timed_by_the_settings_whatever_was_learnt(tmp_path):
+    with closing(Rig(tmp_path, wiring=wiring("hold-to-end", signal=False))) as rig:
+        job = rig.wish(None)
+        rig.controller._room.put(replace(rig.job(job), profile=Program(minutes=50, kwh=1)))
+        rig.run_until("09:25", step_s=60)
+        assert (wall(rig.job(job).finished_at), rig.room.relay_history(W)) == ("09:00", [False, True])

@@ -76,7 +76,7 @@ def port_of(url):
 
 def check_as_two_phones(url, files):
     with phone(url, files, "127.0.0.2") as one, phone(url, files, "127.0.0.3") as other:
-        assert "Washer 1" in one.get("/").text
+        assert "machine-washer-1" in one.get("/").text
         login = one.post("/caretaker/login", data={"password": "a long password"}, headers={"Origin": url})
         assert login.status_code == 303 and "Secure" in login.headers["Set-Cookie"]
         assert "Secure" in one.post("/language/sv").headers["Set-Cookie"]

@@ -40,7 +40,12 @@ def with_manual_start(
         delays_s = timer.starts(now, run_s)
     else:
         slots = np.arange(-(-now // SLOT) * SLOT, until, SLOT)
-        delays_s = dict.fromkeys([now, *slots[site.can_come(slots)].tolist()], 0)
+        awake = slots[site.can_come(slots) & (slots >= job.earliest) & (slots <= until - run_s)]
+        # A wish that allows no start in waking hours is the person's own choice of the night.
+        asks_for_night = job.earliest > now and not len(awake)
+        delays_s = dict.fromkeys(
+            [now, *([job.earliest, *slots.tolist()] if asks_for_night else awake.tolist())], 0
+        )
     starts = np.array([time for time in delays_s if job.earliest <= time <= until - run_s], dtype=np.int64)
     if not len(starts):
         if job.earliest > now:

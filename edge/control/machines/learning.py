@@ -36,11 +36,10 @@ class LearntPrograms:
         for name, program in self._configured.programs.items():
             self._learn(name, self._room.store.runs(name, _edition(program), KEPT_RUNS))
 
-    def shortened_s(self, name: str) -> int:
-        """How much shorter than in the settings a program has been found to be."""
-        if name not in self._configured.programs:
-            return 0
-        return max(self._configured.programs[name].duration_s - self.site.programs[name].duration_s, 0)
+    def configured_s(self, name: str) -> int:
+        """A program's length in the settings, or 0 if they have no such program."""
+        program = self._configured.programs.get(name)
+        return program.duration_s if program else 0
 
     def measured(self, machine: str, cycles: Sequence[Cycle], booted_at: float) -> None:
         """Takes the runs that a machine's power has shown. One waits here until its job has an outcome."""

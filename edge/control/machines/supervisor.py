@@ -229,9 +229,13 @@ class Machines:
     def _length(self, machine: str, job: Job | None) -> RunLength:
         """Where only the clock ends a run, the short runs of other machines must not make it end early."""
         length = run_length(self._programs.site, machine, job)
-        shortened_s = self._programs.shortened_s(job.program) if job and job.state in UNDER_WAY else 0
-        if shortened_s and not self._box.wirings[machine].is_sensed:
-            return replace(length, usual_s=length.usual_s + shortened_s)
+        # A planned pause is part of the job's own length, and is never learnt.
+        if (
+            job
+            and job.state in UNDER_WAY
+            and not (job.profile.phases or self._box.wirings[machine].is_sensed)
+        ):
+            return replace(length, usual_s=max(length.usual_s, self._programs.configured_s(job.program)))
         return length
 
     def _restart(self, machine: str, now: Instant) -> None:

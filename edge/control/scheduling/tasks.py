@@ -88,7 +88,9 @@ class Tasks:
                 if self._is_no_show(job):  # An overdue reservation keeps its machine, but draws no power.
                     shape, phases = Shape((0.0,) * len(shape)), ()
             elif self._last_chance(job, grid.time(earliest)):
-                shape = _on_grid(job.profile.load_kw(self.now), grid)
+                whole_kw, shape = shape.kw[0], _on_grid(job.profile.load_kw(self.now), grid)
+                if self.site.has_caps(self.now):  # The fuse may put it off, and then its first slot is whole.
+                    shape = Shape((whole_kw, *shape.kw[1:]))
                 earliest, deadline = 0, len(shape)
         in_use = self.site.machines.keys() - {job.machine, *self.site.out_of_order}
         choices = [name for name in job.choices if name in in_use]

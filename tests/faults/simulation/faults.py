@@ -234,6 +234,7 @@ class Faults:
         while world.time < until:
             self.judge.chatters(drum)
             self.service.press(drum)
+            world.tick_in(1, 2)  # A remote box turns by itself, and may first have to drop a line.
             if state == "stuck":
                 world.tick_in(2 * MINUTE)
             yield until - world.time if state == "stuck" else self.draw.randint(5, 115)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from edge.config import read_config
 from edge.domain.site import Preferences
+from edge.language import Words
 from edge.planning.worker import Worker
 from edge.replay.run import replay
 from edge.reports.html.flows import flows_of
@@ -48,7 +49,11 @@ def live():
         shown = []
         for time in ("08:30", "09:30", "10:30"):
             rig.run_until(time)
-            shown += [node.kw for node in power_picture(rig.snapshot).loads if node.label == "Pool"]
+            shown += [
+                node.kw
+                for node in power_picture(rig.snapshot, Words(rig.site, rig.now, "en")).loads
+                if node.label == "Pool"
+            ]
             if time == "08:30":
                 in_worker = Worker()(rig.snapshot.situation.problem([]), Preferences(), EXACT, [])
     return {"live": shown, "in_worker": [in_worker.setpoints["pool"].sum() * in_worker.grid.slot_hours]}
