@@ -263,3 +263,23 @@ def test_demand_is_learnt_for_each_weekday_and_hour_and_kind():
 def test_a_wish_that_names_the_night_gets_it_also_where_a_person_must_press_start(make):
     rig = make("2026-01-15 22:00", wiring=wiring("advise", signal=False))
     assert wall(rig.wish("04:00", earliest="02:00").planned_start) == "02:00"
+
+
+@pytest.mark.parametrize("driver", ["advise", "timer"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wash_started_by_hand_or_timer_ends_in_time_for_its_drying_and_never_lies_too_long(
+    make, driver, seed
+):
+    draw = random.Random(seed)
+    prices = hourly({hour: draw.random() for hour in range(48)})
+    rig = make("2026-01-15 07:00", prices=prices, site=room(3), wiring=Wiring(driver=driver))
+    by_day, by_night = (rig.now, rig.time("22:00")), (rig.time("00:00"), rig.time("05:00"))
+    for number in (1, 2, 3):
+        earliest, deadline = draw.choice([by_day, by_night] if driver == "advise" else [by_day])
+        deadline -= draw.randrange(2) * HOUR
+        then = {"machine": f"dryer-{number}", "program": "dry"}
+        wash = rig.wish(deadline, f"washer-{number}", earliest=earliest, then=then)
+        [dry] = rig.snapshot.followers(wash)
+        wet_s = (dry.load_at or dry.planned_start) - wash.planned_start - wash.profile.duration_s
+        assert 0 < wet_s <= rig.snapshot.site.rules.max_gap_minutes * MINUTE
+        assert dry.planned_start + dry.profile.duration_s <= deadline

@@ -236,7 +236,7 @@ class CommandHandlers:
             job = replace(job, machine=machine)
         self._require_free(job, situation)
         others = [other for other in self._jobs() if other.id != job.id]
-        until = comes_at(job, next_steps(others))
+        following = next_steps(others)
         if (
             job.load_at
             and now < job.load_at
@@ -252,9 +252,9 @@ class CommandHandlers:
         ]:
             job = replace(job, deadline=min(job.deadline, *coming))
         if site.is_manual(job.machine) and not job.holds_slot:
-            job = with_manual_start(
-                job, until if job.machine in site.timers else now, others, situation, self._scheduler.plan
-            )
+            until = comes_at(job, following) if job.machine in site.timers else now
+            plan = self._scheduler.plan
+            job = with_manual_start(job, until, following.get(job.id), others, situation, plan)
         elif job.is_fixed:  # Its owner chose to start at once.
             job = replace(job, planned_start=now, is_fixed=not site.has_caps(now))
         if job.planned_start is None or job.planned_start > now or site.has_caps(now):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.control.jobs.appointments import Appointments, free_for, margin_s
+from edge.control.jobs.appointments import Appointments, free_for, margin_s, wet_s
 from edge.control.scheduling.prospect import Prospect
 from edge.control.scheduling.situation import Situation
 from edge.domain.errors import Conflict, Refused
@@ -26,15 +26,18 @@ def with_times(jobs: list[Job], others: Sequence[Job], situation: Situation, pla
     else:
         jobs = _with_kept_times(jobs, others, situation)
     if site.is_manual(first.machine):
-        until = jobs[1].load_at - jobs[1].min_gap_s if len(jobs) > 1 and jobs[1].load_at else first.deadline
-        return [with_manual_start(jobs[0], until, others, situation, plan), *jobs[1:]]
+        step = jobs[1] if len(jobs) > 1 else None
+        return [with_manual_start(jobs[0], _latest_end(jobs), step, others, situation, plan), *jobs[1:]]
     return jobs
 
 
 def with_manual_start(
-    job: Job, until: Instant, others: Sequence[Job], situation: Situation, plan: Plan | None
+    job: Job, until: Instant, step: Job | None, others: Sequence[Job], situation: Situation, plan: Plan | None
 ) -> Job:
-    """For a machine that the controller cannot start: the best start that its timer or a person can give."""
+    """For a machine that the controller cannot start: the best start that its timer or a person can give.
+
+    The run ends by `until`, and if it can, so late that the laundry does not lie too long before `step`.
+    """
     site, now, run_s = situation.site, situation.now, job.profile.duration_s
     if timer := site.timers.get(job.machine):
         delays_s = timer.starts(now, run_s)
@@ -55,6 +58,9 @@ def with_manual_start(
         prospect = Prospect(situation, others, plan, max(until, now))
         cost = prospect.value(prospect.costs(job))
         cost[~(prospect.is_open(job) & prospect.fits(job))] = np.inf
+        if step and step.load_at:
+            is_fresh = starts + run_s + wet_s(step, site) >= step.load_at
+            starts = starts[is_fresh] if is_fresh.any() else starts[-1:]
         starts = starts[
             np.argsort(cost[(starts - prospect.grid.start) // prospect.grid.slot_s].round(9), kind="stable")
         ]
@@ -115,6 +121,14 @@ def _with_own_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
         )
         timed.append(replace(job, margin_s=max(min(margin_s(job, site), room_s), 0)))
     return timed
+
+
+def _latest_end(jobs: Sequence[Job]) -> Instant:
+    """When the first step must end, so that there is time for the others."""
+    if len(jobs) > 1 and jobs[1].load_at:
+        return jobs[1].load_at - jobs[1].min_gap_s
+    later_s = sum(-(-(job.min_gap_s + job.profile.duration_s) // SLOT) * SLOT for job in jobs[1:])
+    return min(jobs[0].deadline, jobs[-1].deadline - later_s)
 
 
 def _ends(jobs: Sequence[Job]) -> list[Instant]:
