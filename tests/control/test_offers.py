@@ -283,3 +283,15 @@ def test_a_wash_started_by_hand_or_timer_ends_in_time_for_its_drying_and_never_l
         wet_s = (dry.load_at or dry.planned_start) - wash.planned_start - wash.profile.duration_s
         assert 0 < wet_s <= rig.snapshot.site.rules.max_gap_minutes * MINUTE
         assert dry.planned_start + dry.profile.duration_s <= deadline
+
+
+def test_a_planned_drying_loaded_late_runs_before_the_neighbours_fixed_one(make):
+    rig = make("2026-01-15 10:00", site=site(["washer-1", "washer-2", "dryer-1"]))
+    _, first = rig.wash_and_dry("12:45")
+    _, second = rig.wash_and_dry(None, "washer-2")
+    assert second.is_fixed and first.load_at < second.load_at
+    rig.run_until(second.load_at - first.profile.duration_s + 6 * MINUTE)
+    rig.send(Load(first.id))
+    rig.run_until(rig.now + 10 * MINUTE)
+    assert rig.job(first).state == "running"
+    assert rig.snapshot.plan.start(second.id) > second.load_at

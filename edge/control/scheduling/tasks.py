@@ -26,7 +26,11 @@ class Tasks:
     def of(self, jobs: Sequence[Job], grid: Grid) -> Iterator[Task]:
         """A loaded step leaves time for the next, even while that one's machine is blocked."""
         tasks = list(self._each(jobs, grid))
+        fixed = {job.id for job in jobs if job.is_fixed and job.state is State.RESERVED}
         for task in tasks:
+            if task.id in fixed:
+                yield _behind_loaded(task, tasks)
+                continue
             steps = [one for one in tasks if task.id in one.after] if task.loaded else []
             ends = [step.deadline - len(step.shape) - step.min_gap for step in steps]
             yield replace(task, deadline=min(task.deadline, *ends)) if ends else task
@@ -157,6 +161,17 @@ def planned_kw(tasks: Iterable[Task], slots: int) -> Floats:
 def _spare_s(job: Job, slot_s: int) -> int:
     """How much of its last slot a run leaves unused."""
     return 0 if job.profile.phases else -job.profile.duration_s % slot_s
+
+
+def _behind_loaded(task: Task, tasks: Sequence[Task]) -> Task:
+    """Even a fixed reservation must wait for the laundry that already lies in its drum."""
+    ends = [
+        max(one.earliest, 0) + len(one.shape)
+        for one in tasks
+        if one.loaded and not one.started and one.machines == task.machines
+    ]
+    start = max([task.earliest, *ends])
+    return replace(task, earliest=start, deadline=start + len(task.shape))
 
 
 def _on_grid(load: Series, grid: Grid) -> Shape:
