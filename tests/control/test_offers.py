@@ -122,6 +122,21 @@ def test_a_wash_and_drying_by_morning_is_carried_before_bedtime(make):
         make("2026-01-15 22:30").wash_and_dry("07:00")
 
 
+@pytest.mark.parametrize("origin", ["api", "mqtt"])
+@pytest.mark.parametrize(("now", "is_at_night"), [("17:30", False), ("22:30", True)])
+def test_a_program_gets_a_move_at_night_if_nothing_else_keeps_its_deadline(make, origin, now, is_at_night):
+    rig = make(f"2026-01-15 {now}", hourly({25: 0.1, 26: 0.1, 27: 0.1}))
+    then = {"machine": "dryer", "program": "dry"}
+    wish = Wish(machine=W, program="wash", deadline="2026-01-16T07:00+01:00", then=then)
+    wash = rig.send(Request(wish, origin))
+    [dry] = rig.snapshot.followers(wash)
+    assert (dry.load_at > at("2026-01-15 23:00")) == is_at_night
+    rig.run_until(dry.load_at)
+    rig.send(Load(dry.id))
+    rig.run_until("07:00")
+    assert (rig.job(wash).state, rig.job(dry).state) == ("finished", "finished")
+
+
 def test_a_morning_deadline_is_met_by_a_move_at_night_only_if_that_is_asked_for(make):
     stated = make("2026-01-15 22:30").wash_and_dry("07:00", at="2026-01-16T05:30:00+01:00")[1]
     always_up = site(rules=Rules(quiet_hours=(0, 0)))

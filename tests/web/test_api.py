@@ -36,6 +36,13 @@ def test_a_request_becomes_one_relay_pulse_in_the_cheapest_hour(open_room):
     assert rig.room.relay_history("dryer-1") == [False]
 
 
+def test_a_late_wash_and_drying_by_morning_is_accepted_as_in_the_first_release(open_room):
+    _, web = open_room(now="2026-01-15 22:30")
+    made = web.post(JOBS, json=WISH | {"deadline": "2026-01-16T07:00:00+01:00", "then": DRY})
+    assert made.status_code == 201
+    assert web.get(f"{JOBS}/{made.json['next'][0]}").json["load_at"] <= "2026-01-16T06:00:00+01:00"
+
+
 def test_the_state_has_the_room_in_the_sites_zone(open_room):
     _, web = open_room()
     job = web.post(JOBS, json=WISH | {"deadline": "2026-01-15T17:00:00Z"}).json

@@ -15,6 +15,9 @@ from edge.domain.stays import stays, wet_s
 from edge.domain.time import DAY, SLOT, Instant, spoken
 from edge.planning.problem import Plan
 
+# Release 0.1.0 accepted a move in the quiet hours from these, and programs rely on that.
+_MAY_MOVE_AT_NIGHT = ("api", "mqtt")
+
 
 def with_times(jobs: list[Job], others: Sequence[Job], situation: Situation, plan: Plan | None) -> list[Job]:
     """Times that the wish states are checked, and missing ones are chosen."""
@@ -99,7 +102,7 @@ def _with_chosen_times(
         search = ways.search(np.ones_like(awake), prices_queue=False)
         if not np.isfinite(search.cost[last]):
             return jobs
-        if not is_up and len(later):
+        if not is_up and len(later) and jobs[0].origin not in _MAY_MOVE_AT_NIGHT:
             time = spoken(prospect.grid.time(last + int(later[0])), now, site.zone)
             raise Refused("It cannot be ready before %(time)s. Choose a later time.", time=time)
     chosen = search.ready_in(last).jobs
