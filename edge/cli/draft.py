@@ -36,6 +36,7 @@ class Draft:
 
     def __init__(self, tables: dict[str, Table]) -> None:
         self.tables = tables
+        self.input_may_end = False  # From then on, the end of the input gives each question its default.
         self._questioned: set[str] = set()
 
     @property
@@ -56,6 +57,7 @@ class Draft:
         """`keys` turns the answer into settings of that section, where None removes one.
 
         An unlikely answer is questioned once. The key `later` is not, since it holds a placeholder.
+        Piped answers only get a warning, since asking again would take the next question's answer.
         """
 
         def take(answer: str) -> Table:
@@ -66,20 +68,32 @@ class Draft:
                 config = Config.model_validate(data)
             except ValidationError as error:
                 raise ValueError("; ".join(problems(error, Config))) from None
-            doubts = [one for one in questions(data, config) if not one.startswith(f"{section}.{later}:")]
+            # The doubt on a provider's terms is left to the question on a token.
+            passed_over = f"{section}.{later}:", "prices:"
+            doubts = [one for one in questions(data, config) if not one.startswith(passed_over)]
             if new := [one for one in doubts if one not in self._questioned]:
                 self._questioned.update(new)
-                raise ValueError(f"{' '.join(new)} To keep your answer, give it again.")
+                if is_typed():
+                    raise ValueError(f"{' '.join(new)} To keep your answer, give it again.")
+                click.echo(f"Warning: {' '.join(new)}")
             self.tables[section] = table
             return table
 
-        return ask(question, default, take, secret="password" in question or "token" in question)
+        secret = "password" in question or "token" in question
+        return ask(question, default, take, secret, self.input_may_end)
 
 
-def ask(question: str, default: str | None, take: Callable[[str], T], secret: bool = False) -> T:
+def is_typed() -> bool:
+    return sys.stdin.isatty()
+
+
+def ask(
+    question: str, default: str | None, take: Callable[[str], T], secret: bool = False, may_end: bool = False
+) -> T:
+    """With `may_end`, the default is taken if the input has ended."""
     while True:
         # A hidden prompt reads the terminal, even when the answers are piped.
-        hidden = secret and sys.stdin.isatty()
+        hidden = secret and is_typed()
         try:
             answer = click.prompt(question, default=default, hide_input=hidden)
             if (
@@ -90,6 +104,14 @@ def ask(question: str, default: str | None, take: Callable[[str], T], secret: bo
             return take(answer)
         except ValueError as error:
             click.echo(f"Try again: {error}")
+        except click.Abort as abort:  # Ctrl-C is an Abort too.
+            if not (may_end and default and isinstance(abort.__context__, EOFError)):
+                raise
+            click.echo(default)
+            try:
+                return take(default)
+            except ValueError:
+                raise abort from None
 
 
 def choose(question: str, choices: list[str]) -> str:

@@ -53,11 +53,13 @@ def interview() -> str:
             "mqtt": {"host": "localhost"},
         }
     )
+    # Scripts pipe answers in this order, which is that of release 0.1.0. A new question goes last,
+    # unless it only follows an answer that no earlier release took.
     for topic in (
         _site,
         _name_programs,
         tariff_questions.prices,
-        tariff_questions.tariff,
+        tariff_questions.basic_tariff,
         _hours,
         _machines,
         _phases,
@@ -66,24 +68,33 @@ def interview() -> str:
         _broker,
     ):
         topic(draft)
+    draft.input_may_end = True
+    tariff_questions.token(draft)
+    tariff_questions.rest_of_tariff(draft)
     return draft.text
 
 
 def _site(draft: Draft) -> None:
     draft.ask("The room's name", "Laundry room", "site", lambda name: {"id": _slug(name), "name": name})
 
+    language = "en"
+
     def zone(answer: str) -> Table:
-        return {"timezone": named.timezone if (named := country_named(answer)) else answer}
+        nonlocal language
+        named = country_named(answer)
+        # A time zone keeps the default language of release 0.1.0.
+        language = named.language if named and "/" not in answer else "en"
+        return {"timezone": named.timezone if named else answer}
 
     names = ", ".join(one.names[0] for one in COUNTRIES)
-    draft.ask(f"Country ({names}), or else a time zone like Europe/Vienna", "Sweden", "site", zone)
+    draft.ask(f"Country ({names}), or else a time zone", "Europe/Stockholm", "site", zone)
     country = draft.country
     draft.ask(
         "Currency", country.currency if country else "EUR", "site", lambda code: {"currency": code.upper()}
     )
     draft.ask(
         "The screen's language (en, sv, nb, da, fi, de)",
-        country.language if country else "en",
+        language,
         "site",
         lambda code: {"language": code.lower()},
     )

@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import click
 
-from edge.cli.draft import Draft, Table, ask, choose, hours_of, number, one_of
+from edge.cli.draft import Draft, Table, ask, hours_of, number, one_of
 from edge.config import countries
 from edge.config.countries import Rate
 from edge.domain.presets import PRESETS
 
 _WINTER = [10, 11, 12, 1, 2, 3]
 _WORKDAYS = {"weekdays": [1, 2, 3, 4, 5], "except_holidays": True}
+_NETTARIF = "Your grid company's nettarif per kWh in "
 # The first band that fits holds. The night's fee, from 00 to 06, is the same all year.
 _DANISH_BANDS = (
     ("spidslast, 17-21, from October to March", {"hours": [17, 21], "months": _WINTER}),
@@ -33,56 +34,73 @@ def prices(draft: Draft) -> None:
         if not answer[0].isalpha():
             return {"price": number(answer)}
         area = area_named.get(answer.upper(), answer.upper())
-        if country := countries.country_of_area(area):
-            provider, its_currency = country.provider, country.currency
-        elif home:
-            raise ValueError(f"{answer!r:.60} is not one of {', '.join(home.areas)}")
-        else:
-            provider = "energy-charts" if area in countries.OPEN_AT_ENERGY_CHARTS else "entsoe"
-            its_currency = "EUR"
-        stand_ins = {"token": "none"} if provider == "entsoe" else {}
-        return (
-            {"source": provider, "area": area, "price": None}
-            | stand_ins
-            | {"eur_rate": None if currency in ("EUR", its_currency) else 1}
-        )
+        country = countries.country_of_area(area)
+        provider, its_currency = (country.provider, country.currency) if country else ("energy-charts", "EUR")
+        stand_in_rate = None if currency in ("EUR", its_currency) else 1
+        return {"source": provider, "area": area, "price": None, "eur_rate": stand_in_rate}
 
-    areas = "like NL or PL"
+    areas, default = "like NL or PL", "SE3" if currency == "SEK" else None
     if home:
         areas = "; ".join(f"{area} for {place}" for area, place in home.areas.items())
+        default = next(iter(home.areas))
     question = f"Price area ({areas}), or a fixed price in {currency} per kWh without VAT"
-    table = draft.ask(question, next(iter(home.areas)) if home else None, "prices", source, later="eur_rate")
-    if "token" in table:
-        click.echo(
-            "Only ENTSO-E gives this area to a shared laundry. docs/providers.md says how to get a token."
-        )
-        draft.ask("Your ENTSO-E token", None, "prices", lambda token: {"token": token}, later="eur_rate")
-    if "eur_rate" in table:
+    if "eur_rate" in draft.ask(question, default, "prices", source, later="eur_rate"):
         draft.ask(f"{currency} for one euro", None, "prices", lambda rate: {"eur_rate": number(rate)})
 
 
-def tariff(draft: Draft) -> None:
-    country, is_spot = draft.country, "area" in draft.tables["prices"]
-    code = country.code if country else ""
-    presets = [
-        name for name in (country.presets if country else ()) if PRESETS[name].currency == draft.currency
-    ]
+def token(draft: Draft) -> None:
+    table = draft.tables["prices"]
+    if table["source"] != "energy-charts" or table["area"] in countries.OPEN_AT_ENERGY_CHARTS:
+        return
+
+    def source(answer: str) -> Table:
+        return {} if answer.lower() == "none" else {"source": "entsoe", "token": answer}
+
+    click.echo(
+        f"Only ENTSO-E gives {table['area']} to a shared laundry. docs/providers.md says how to get a token."
+    )
+    draft.ask("Your ENTSO-E token", "none", "prices", source)
+
+
+def basic_tariff(draft: Draft) -> None:
+    """A preset, or else the grid fee and VAT."""
     click.echo(
         f"Take the figures from an invoice, without VAT. Give them in {draft.currency}, not hundredths."
     )
-    if presets and (preset := choose("The grid company's tariff", ["none", *presets])) != "none":
+    if (preset := _preset(draft)) != "none":
         draft.tables["tariff"] = {"preset": preset}
-    else:
+        return
+    question = "Grid fee per kWh, without taxes; the lower one if there are two"
+    if draft.country and draft.country.code == "DK":
+        question = _NETTARIF + "lavlast, 00-06"
+    _figure(draft, question, "energy_fee")
+    _vat(draft)
+
+
+def rest_of_tariff(draft: Draft) -> None:
+    code, is_spot = draft.country.code if draft.country else "", "area" in draft.tables["prices"]
+    click.echo("Last, the rest of the invoice.")
+    if not (preset := draft.tables["tariff"].get("preset")):
         _holidays(draft)
-        for questions in _GRID_QUESTIONS.get(code, (_fees, _peak)):
+        for questions in _GRID_QUESTIONS.get(code, (_higher_fee, _peak)):
             questions(draft)
-    if not (name := draft.tables["tariff"].get("preset")) or "energy_tax" not in PRESETS[name].settings:
+    if not preset or "energy_tax" not in PRESETS[preset].settings:
         _taxes(draft)
     if code == "NO" and is_spot:
         _norwegian_support(draft)
     if is_spot:
         _figure(draft, "The supplier's markup per kWh", "markup")
     _figure(draft, "Fixed fees for a year", "fixed_fee_per_year")
+
+
+def _preset(draft: Draft) -> str:
+    """Any preset in the site's currency is taken, but only the country's own are suggested."""
+    presets = [name for name, preset in PRESETS.items() if preset.currency == draft.currency]
+    if not presets:
+        return "none"
+    own = [name for name in presets if draft.country and name in draft.country.presets]
+    question = f"The grid company's tariff (none, {', '.join(own) or 'or a preset from docs/tariffs.md'})"
+    return ask(question, "none", lambda answer: one_of(answer, ["none", *presets]))
 
 
 def _rate(draft: Draft, question: str, known: Rate | None, keys: Callable[[float], Table]) -> float:
@@ -127,28 +145,27 @@ def _holidays(draft: Draft) -> None:
         draft.ask("Public holidays: the country, like NL or PL", "none", "tariff", place)
 
 
-def _fees(draft: Draft) -> None:
-    _figure(draft, "Grid fee per kWh, without taxes; the lower one if there are two", "energy_fee")
-
+def _higher_fee(draft: Draft) -> None:
     def band(answer: str) -> Table:
         return {"energy_bands": None if answer.lower() == "none" else [{"fee": number(answer)}]}
 
-    if "energy_bands" in draft.ask("The higher grid fee per kWh", "none", "tariff", band):
+    if "energy_bands" in draft.ask("The higher grid fee per kWh, if there are two", "none", "tariff", band):
         is_norway = draft.country and draft.country.code == "NO"
         _when(draft, "energy_bands", *(("6-22", "working") if is_norway else (None, "all")))
 
 
 def _danish_fees(draft: Draft) -> None:
-    national = _figure(draft, "National grid fee per kWh", "energy_fee", countries.ENERGINET)
-    question = "Your grid company's nettarif per kWh in "
-    _rate(draft, f"{question}lavlast, 00-06", None, lambda fee: {"energy_fee": round(national + fee, 9)})
+    lavlast, question = draft.tables["tariff"]["energy_fee"], "National grid fee per kWh"
+    national = _rate(
+        draft, question, countries.ENERGINET, lambda fee: {"energy_fee": round(lavlast + fee, 9)}
+    )
     for name, when in _DANISH_BANDS:
         bands = draft.tables["tariff"].get("energy_bands", [])
 
-        def with_band(fee: float, bands: list[Table] = bands, when: Table = when) -> Table:
-            return {"energy_bands": [*bands, when | {"fee": round(national + fee, 9)}]}
+        def with_band(fee: str, bands: list[Table] = bands, when: Table = when) -> Table:
+            return {"energy_bands": [*bands, when | {"fee": round(national + number(fee), 9)}]}
 
-        _rate(draft, question + name, None, with_band)
+        draft.ask(_NETTARIF + name, f"{lavlast:g}", "tariff", with_band)
 
 
 def _peak(draft: Draft) -> None:
@@ -219,7 +236,10 @@ def _taxes(draft: Draft) -> None:
     if country and country.code == "DE":
         question = "Konzessionsabgabe and Umlagen per kWh, together"
         _rate(draft, question, None, lambda levies: {"energy_tax": round(tax + levies, 9)})
-    question, default = "VAT in percent", f"{country.vat * 100:g}" if country else None
+
+
+def _vat(draft: Draft) -> None:
+    question, default = "VAT in percent", f"{draft.country.vat * 100:g}" if draft.country else "25"
     if draft.tables["prices"].get("area") == "NO4":
         question, default = f"{question} (homes in Nordland, Troms and Finnmark pay none)", "0"
 
@@ -237,7 +257,8 @@ def _norwegian_support(draft: Draft) -> None:
             answer.lower().replace("stromstotte", "strømstøtte"), ["strømstøtte", "norgespris", "none"]
         )
 
-    chosen = ask("The state's support for this meter (strømstøtte, norgespris, none)", "strømstøtte", scheme)
+    question = "The state's support for this meter (strømstøtte, norgespris, none)"
+    chosen = ask(question, "strømstøtte", scheme, may_end=draft.input_may_end)
     if chosen == "norgespris":
         _figure(draft, "Its price per kWh", "import_price", countries.NORGESPRIS)
     elif chosen == "strømstøtte":
@@ -252,4 +273,8 @@ def _norwegian_support(draft: Draft) -> None:
 
 
 # The countries whose grid tariffs have a shape of their own.
-_GRID_QUESTIONS = {"NO": (_fees, _peak_steps), "DK": (_danish_fees,), "BE": (_fees, _flemish_peak)}
+_GRID_QUESTIONS = {
+    "NO": (_higher_fee, _peak_steps),
+    "DK": (_danish_fees,),
+    "BE": (_higher_fee, _flemish_peak),
+}

@@ -2,11 +2,13 @@ import re
 import shlex
 from datetime import date
 
+import click
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from edge.cli.init import init
 from edge.config import read_config
 from edge.doctor.devices import timers
 from edge.doctor.risks import risks
@@ -15,7 +17,13 @@ from edge.domain.series import Series
 from edge.domain.time import parse_instant
 
 DEFAULTS = [""] * 40
-UNTIL_MACHINES = [""] * 15
+UNTIL_MACHINES = [""] * 10
+HOURS_TO_METER = [""] * 7
+
+
+@pytest.fixture
+def typed(monkeypatch):
+    monkeypatch.setattr("edge.cli.draft.is_typed", lambda: True)
 
 
 def written(shop, answers):
@@ -58,7 +66,7 @@ def test_a_timer_is_asked_for_and_then_described(shop, answers, summary):
     assert [summary in finding.detail for finding in timers(config.wirings)] == [True, True]
 
 
-def test_each_bad_answer_is_asked_again(shop):
+def test_each_bad_answer_is_asked_again(shop, typed):
     pairs = [
         ("x" * 61, "Tvättstugan Ö"),
         ("Mars/Base", "Europe/Oslo"),
@@ -67,16 +75,17 @@ def test_each_bad_answer_is_asked_again(shop):
         ("0.5", "11,5"),
         ("NO9", "no1"),
         ("goteborg-max-63a", "elvia"),
-        ("8.13", "0,0813"),
-        ("0.25", "25 %"),
-        ("yes", "none"),
-        ("nan", "0.04"),
-        ("-1", "600"),
         ("7-25", "6.30-22"),
         ("0", "18"),
         ("many", "0"),
         ("pulse", "advise"),
         ("button led", "button"),
+        ("yes", "none"),
+        ("p2", "none"),
+        ("8.13", "0,0813"),
+        ("yes", "none"),
+        ("nan", "0.04"),
+        ("-1", "600"),
     ]
     config, output = written(shop, [answer for pair in pairs for answer in pair])
     assert output.count("Try again") == len(pairs)
@@ -88,7 +97,7 @@ def test_each_bad_answer_is_asked_again(shop):
 def test_plugs_and_a_meter_bring_a_broker(shop):
     plugs, meter = ["tasmota", "wash", "wash", "none"], ["shelly-3em", "em/#", "em", "69"]
     broker = ["127.0.0.1:1884", "room", ' pa"ss\\ ']
-    config, output = written(shop, [*[""] * 19, *plugs, *meter, *broker])
+    config, output = written(shop, [*[""] * 14, *plugs, *meter, *broker])
     assert "already used" in output and output.count("Try again") == 2
     assert [wiring.plug and wiring.plug.topic for wiring in config.wirings.values()] == ["wash", None]
     assert (config.meter.topic, config.meter.max_kw, config.mqtt.port) == ("em", 69, 1884)
@@ -113,7 +122,7 @@ def test_answers_that_end_early_leave_no_file(shop):
 
 
 def test_main_fuses_bring_the_questions_of_each_machines_phases(shop):
-    config, output = written(shop, [*[""] * 4, "3x25 A", "it", *[""] * 14, "L1", "l2, l1", ""])
+    config, output = written(shop, [*[""] * 4, "3x25 A", "it", *[""] * 9, "L1", "l2, l1", ""])
     assert (config.site.fuse_a, config.site.network) == ((25, 25, 25), "IT")
     assert [machine.lines for machine in config.machines.values()] == [("L1", "L2"), None]
     assert "between two lines" in output
@@ -127,7 +136,8 @@ def test_main_fuses_bring_the_questions_of_each_machines_phases(shop):
         ("Sweden", "Europe/Stockholm SEK sv", "elprisetjustnu SE3", (0.25, 0.36, "SE")),
         ("norge", "Europe/Oslo NOK nb", "hvakosterstrommen NO1", (0.25, 0.0813, "NO")),
         ("DK", "Europe/Copenhagen DKK da", "energidataservice DK1", (0.25, 0.008, "DK")),
-        ("Europe/Helsinki", "Europe/Helsinki EUR fi", "sahkonhintatanaan FI", (0.255, 0.02325, "FI")),
+        ("Suomi", "Europe/Helsinki EUR fi", "sahkonhintatanaan FI", (0.255, 0.02325, "FI")),
+        ("Europe/Helsinki", "Europe/Helsinki EUR en", "sahkonhintatanaan FI", (0.255, 0.02325, "FI")),
         ("Germany", "Europe/Berlin EUR de", "energy-charts DE-LU", (0.19, 0.0205, "DE")),
         ("Flanders", "Europe/Brussels EUR en", "energy-charts BE", (0.06, 0, "BE")),
     ],
@@ -141,7 +151,8 @@ def test_a_country_brings_its_own_defaults(shop, country, site, prices, tariff):
 
 
 def test_the_danish_day_has_its_five_fees_with_the_national_one_on_top(shop):
-    config, _ = written(shop, ["", "DK", "", "", "", "dk2", "0.1", "0.1", "0.9", "0.3", "0.4", "0.2"])
+    fees = ["0.1", "0.9", "0.3", "0.4", "0.2"]
+    config, _ = written(shop, ["", "DK", "", "", "", "dk2", "0.1", "", *HOURS_TO_METER, *fees])
     times = [
         f"2026-{month}-15T{hour}:00+01:00" for month in ("01", "07") for hour in ("03", "12", "18", "22")
     ]
@@ -151,8 +162,8 @@ def test_the_danish_day_has_its_five_fees_with_the_national_one_on_top(shop):
 
 
 def test_norway_has_day_fees_steps_no_vat_in_the_north_and_a_han_port(shop):
-    tariff = ["no4", "none", "0.1", "0.2", "", "", "", "0:120, 2:200,5", "", "", "norgespris", "", "", ""]
-    config, _ = written(shop, ["", "NO", "", "", "", *tariff, *[""] * 6, "han", "", "", "40"])
+    room = ["", "NO", "", "", "", "no4", "none", "0.1", "", *[""] * 6, "han", "", "", "40"]
+    config, _ = written(shop, [*room, "0.2", "", "", "", "0:120, 2:200,5", "", "norgespris"])
     (band,), (peak,) = config.tariff.energy_bands, config.tariff.peaks
     assert (band.fee, band.hours, band.except_holidays) == (0.2, (360, 1320), True)
     assert (peak.top, [(step.from_kw, step.fee) for step in peak.steps]) == (3, [(0, 120), (2, 200.5)])
@@ -162,29 +173,63 @@ def test_norway_has_day_fees_steps_no_vat_in_the_north_and_a_han_port(shop):
 
 def test_germany_has_its_states_holidays_its_levies_and_any_peak(shop):
     peak = ["9", "1", "15", "7-20", "working", "11-2"]
-    config, _ = written(shop, ["", "DE", "", "", "", "", "by", "0.08", "", *peak, "", "0.04"])
+    config, _ = written(shop, ["", "DE", *[""] * 5, "0.08", "", *HOURS_TO_METER, "by", "", *peak, "", "0.04"])
     assert (config.tariff.holidays, config.tariff.energy_tax) == ("DE-BY", 0.0605)
     assert (config.tariff.peaks[0].months, config.tariff.peaks[0].interval_minutes) == ((11, 12, 1, 2), 15)
 
 
 def test_the_flemish_peak_is_asked_for_by_the_year(shop):
-    (peak,) = written(shop, ["", "BE", "", "", "", "", "", "", "60"])[0].tariff.peaks
+    (peak,) = written(shop, ["", "BE", *[""] * 7, *HOURS_TO_METER, "", "60"])[0].tariff.peaks
     assert (peak.fee_per_kw, peak.interval_minutes, peak.minimum_kw) == (5, 15, 2.5)
 
 
 @pytest.mark.parametrize(("tax", "until"), [("", date(2026, 12, 31)), ("0.4", None)])
 def test_only_a_rate_that_was_offered_brings_its_last_day(shop, tax, until):
-    assert written(shop, [*[""] * 10, tax])[0].tariff.valid_until == until
+    assert written(shop, [*[""] * 18, tax])[0].tariff.valid_until == until
 
 
-def test_an_unlikely_answer_is_kept_if_it_is_given_again(shop):
+def test_an_unlikely_answer_is_kept_if_it_is_given_again(shop, typed):
     config, output = written(shop, [*[""] * 7, "26", "26"])
     assert config.tariff.energy_fee == 26 and output.count("Did you mean öre?") == 1
 
 
+def test_an_unlikely_answer_that_is_piped_is_kept_with_a_warning(shop):
+    config, output = written(shop, [*[""] * 7, "26", "12"])
+    assert (config.tariff.energy_fee, config.tariff.vat) == (26, 0.12)
+    assert re.search("Warning: .*Did you mean öre?", output)
+
+
+def test_vat_as_a_share_is_asked_again(shop):
+    config, output = written(shop, [*[""] * 8, "0.25", "25 %"])
+    assert config.tariff.vat == 0.25 and "give it in percent" in output
+
+
+@pytest.mark.parametrize("country", ["SE", "NO", "DK", "FI", "DE", "BE"])
+def test_the_last_questions_take_their_defaults_when_the_answers_end(shop, country):
+    answers = ["", country, *[""] * (4 if country == "DK" else 5), "0.1", "", *HOURS_TO_METER]
+    assert shop.run("init", answers=answers).exit_code == 0
+    text = shop.config.read_text()
+    tariff = written(shop, answers)[0].tariff
+    assert shop.config.read_text() == text
+    assert all(band.fee == tariff.energy_fee for band in tariff.energy_bands)
+
+
+def test_ctrl_c_at_one_of_the_last_questions_leaves_no_file(shop, monkeypatch):
+    def press(prompt):
+        if "Fixed fees" in prompt:
+            raise KeyboardInterrupt
+        return ""
+
+    monkeypatch.setattr("click.termui.visible_prompt_func", press)
+    with pytest.raises(click.Abort):
+        init.callback(shop.config)
+    assert not shop.config.exists()
+
+
 def test_elsewhere_an_area_that_is_not_open_needs_a_token(shop):
-    answers = ["", "Europe/Sofia", "bgn", "", "", "BG", "abc", "1.96", "bg", "", "", "", "", "20"]
-    config, _ = written(shop, answers)
+    answers = ["", "Europe/Sofia", "bgn", "", "", "BG", "1.96", "", "20", *HOURS_TO_METER, "abc"]
+    config, output = written(shop, answers)
+    assert "Warning" not in output
     assert (config.prices.source, config.prices.eur_rate, config.tariff.vat) == ("entsoe", 1.96, 0.2)
     assert config.prices.token.get_secret_value() == "abc"
 
