@@ -20,6 +20,8 @@ from edge.planning.worker import Worker
 from edge.studies.bench import Figure, room
 from firmware_bridge.box import Box
 
+_GIVE_UP_S = 60
+
 
 class _TimedBox(Box):
     def __init__(self, machines: list[str]) -> None:
@@ -53,6 +55,8 @@ def _round(pairs: int, draw: random.Random) -> list[float]:
             box.pressed.append(machine)
             command_queue.wake()
             time.sleep(0.5)
+            while machine not in box.started and time.perf_counter() < pressed_s + _GIVE_UP_S:
+                time.sleep(0.1)
             waits_ms.append(1000 * (box.started[machine] - pressed_s))
 
     with closing(Worker()) as worker:

@@ -51,7 +51,7 @@ def measure(pairs: int = 19, starts: int = 5, idle_s: float = 30) -> Iterator[Fi
                 while (took_s := time.perf_counter() - began_s) < idle_s:
                     for page in pages:
                         http.get(page).raise_for_status()
-                    time.sleep(2)
+                    time.sleep(min(2, idle_s))
                 yield Figure(name, 100 * (cpu_s(pid) - before_s) / took_s, "% of a core")
             http.get("/machines/washer-1/times?program=cotton-40&dry=cupboard-dry").raise_for_status()
             jobs = fill(url, pairs)
