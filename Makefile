@@ -14,8 +14,9 @@ INSTALLERS := $(wildcard tests/integration/install/*.sh)
 demo: .venv/demo.stamp
 	$(BIN)/laundry demo $(ARGS)
 
+# Without stored bytecode, each process that a test starts would compile the whole product anew.
 test: .venv/test.stamp
-	$(BIN)/pytest -n 2 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .

@@ -8,6 +8,8 @@ from tests.broker import Mosquitto
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
+pytest_plugins = ["tests.speed"]
+
 
 @pytest.fixture
 def shared():

@@ -3,7 +3,11 @@ from functools import partial
 
 import numpy as np
 import pytest
+from flask import Flask
+from jinja2 import FileSystemBytecodeCache
 from playwright.sync_api import sync_playwright
+from werkzeug.routing import Rule
+from werkzeug.security import generate_password_hash
 
 from edge.forecast.demand import Demand
 from edge.password import Password
@@ -12,6 +16,32 @@ from edge.web.server import Backend, create_app, create_lan_app
 from tests.rig import Rig, hourly
 
 LAN = "http://laundry.test:8081"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_once(tmp_path_factory):
+    """Each test makes its own apps, and each app would compile the same templates and routes anew."""
+    compile_builder, builders = Rule._compile_builder, {}
+
+    def builder(rule, append_unknown):
+        key = rule.rule, repr(rule.defaults), append_unknown
+        if key not in builders:
+            builders[key] = compile_builder(rule, append_unknown)
+        return builders[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        templates = FileSystemBytecodeCache(tmp_path_factory.mktemp("templates"))
+        patch.setattr(Flask, "jinja_options", {"bytecode_cache": templates})
+        patch.setattr(Rule, "_compile_builder", builder)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes(monkeypatch):
+    """The real hash is slow on purpose. The tests in tests/cli use that one."""
+    monkeypatch.setattr(
+        "edge.password.generate_password_hash", partial(generate_password_hash, method="scrypt:256:8:1")
+    )
 
 
 @pytest.fixture(scope="module")
