@@ -37,6 +37,7 @@ class MachineState:
     signal_stuck: bool = False  # A person has overruled the running signal, so it is ignored until it drops.
     burst: Burst | None = None
     ran_before_s: float = 0.0  # How long the run had lasted when it was tried again in what may be a soak.
+    halted_s: float | None = None  # When a connected machine said that it paused, if it has not run since.
 
 
 class Drum(Enum):

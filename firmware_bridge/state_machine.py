@@ -184,7 +184,8 @@ class _Transition:
         if self._is_at_work and self._is_another_run():
             self._end_run(self.state.since_s + self.length.usual_s, Change.INTERRUPTED)
         elif self._is_at_work:
-            self._set(quiet_since_s=None, lost_s=None, restarted_s=None)
+            halted_s = (self.state.halted_s or self.now_s) if self._status is Status.PAUSED else None
+            self._set(quiet_since_s=None, lost_s=None, restarted_s=None, halted_s=halted_s)
             if self.state.phase is Phase.RUNNING and self._elapsed_s > self.length.most_s:
                 self._set(phase=Phase.OVERDUE)
                 self._tell(Change.OVERDUE)
@@ -226,7 +227,7 @@ class _Transition:
     def _follow_report(self) -> bool:
         """Whether a connected machine says how the run has ended."""
         state, outcome = self.state, _REPORTED_ENDS.get(self._status) if self._status else None
-        # If it has stood still since a person said that it ran, it still speaks of the load before.
+        # A person said that it runs, but the machine never has, so its report is of the load before.
         if outcome is None or state.quiet_since_s == state.since_s:
             return False
         end_s = self.now_s if state.quiet_since_s is None else state.quiet_since_s
@@ -433,6 +434,8 @@ class _Transition:
             return Change.RAN_TOO_LONG
         if self._is_short(end_s):
             return Change.STOPPED_EARLY
+        if state.halted_s is not None and state.halted_s < state.since_s + self.length.usual_s - _NEARLY_S:
+            return Change.INTERRUPTED  # It never went on, however long it has stood there.
         if self._running is None and state.quiet_since_s is None and self.wiring.reports_status:
             return Change.INTERRUPTED
         was_lost = state.lost_s is not None and state.lost_s < state.since_s + self.length.usual_s

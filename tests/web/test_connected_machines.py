@@ -400,3 +400,34 @@ def test_the_doctor_reads_each_machine_and_names_a_missing_entity():
         "failed",
         [],
     )
+
+
+@pytest.mark.parametrize(("then", "outcome"), [([], "failed"), (["in_use"], "finished")])
+def test_a_run_that_is_paused_and_later_switched_off_is_not_done(room, then, outcome):
+    room = room()
+    job = room.running()
+    room.wait(5)
+    room.set(STATE, "pause")
+    room.wait(55)
+    for state in (*then, "off"):
+        room.set(STATE, state)
+    room.wait(15)
+    assert room.state(job)[0] == outcome
+
+
+def test_a_long_program_that_is_switched_off_after_the_usual_hour_is_not_done(room):
+    room = room()
+    job = room.running()
+    room.set(LEFT, "200", unit_of_measurement="min")
+    room.wait(60)
+    room.set(STATE, "off")
+    room.wait(15)
+    assert room.state(job) == ("failed", "stopped-early")
+
+
+def test_a_time_left_is_not_believed_from_a_home_assistant_whose_clock_is_far_ahead(room):
+    room = room()
+    job = room.running()
+    room.server.now = lambda: room.rig.now + 400 * 24 * 60 * MINUTE
+    room.set(LEFT, "40", unit_of_measurement="min")
+    assert wall(room.rig.job(job).expected_end) == "09:00" and room.rig.job(job).reported_end is None

@@ -8,7 +8,7 @@ from edge.control.machines.pauses import cut_short, has_pause_ahead
 from edge.control.state import RoomState
 from edge.domain.job import UNDER_WAY, Event, Job, Reason, State
 from edge.domain.program import Program
-from edge.domain.time import MINUTE, SLOT, Instant
+from edge.domain.time import DAY, MINUTE, SLOT, Instant
 from firmware_bridge.box import Wiring
 from firmware_bridge.machine_state import Cause, Change, MachineEvent
 from firmware_bridge.state_machine import GLITCH_S
@@ -71,8 +71,11 @@ class JobUpdates:
         return self._ended(job, event.change, max(at, job.started_at or at), now)
 
     def take_reported_end(self, job: Job, ends_at: float, now: Instant) -> None:
-        """Notes when a connected machine expects to end. A time in the past is an earlier run's."""
-        if ends_at <= now or abs(ends_at - (job.reported_end or 0)) < _LEAST_CHANGE_S:
+        """Notes when a connected machine expects to end.
+
+        A time in the past is an earlier run's, and one over a day ahead comes from a wrong clock.
+        """
+        if not now < ends_at <= now + DAY or abs(ends_at - (job.reported_end or 0)) < _LEAST_CHANGE_S:
             return
         if abs(ends_at - (job.expected_end or now)) >= SLOT:
             self._room.request_plan()

@@ -22,10 +22,10 @@ def run_length(site: Site, machine: str, job: Job | None) -> RunLength:
     is_guess = job is None or job.origin in (BUTTON, PANEL)
     usual_s = (job.profile if job else site.programs[known.programs[0]]).duration_s
     possible_s = [usual_s, *(site.programs[name].duration_s for name in known.programs if is_guess)]
+    shortest_s, longest_s = min(possible_s), max(possible_s)
     if job and job.reported_end and job.started_at and job.state is State.RUNNING:
-        usual_s = max(job.reported_end - job.started_at, MINUTE)
-        possible_s.append(usual_s)
+        # The machine knows which program was chosen on its panel, and that may be a far longer one.
+        shortest_s = usual_s = max(job.reported_end - job.started_at, MINUTE)
+        longest_s = max(longest_s, usual_s)
     share = _LEAST_SHARE_DRYING if "dryer" in known.kind else _LEAST_SHARE
-    return RunLength(
-        share * min(possible_s), usual_s, _MOST_FACTOR * max(possible_s) + _MOST_EXTRA_S, is_guess
-    )
+    return RunLength(share * shortest_s, usual_s, _MOST_FACTOR * longest_s + _MOST_EXTRA_S, is_guess)
