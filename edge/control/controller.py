@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -86,7 +86,7 @@ class Controller:
         self.scheduler = Scheduler(room, dependencies.solver, executor, wake, self._interruptible)
         self._tariff_record = TariffRecord(room, site, now)
         self._programs, self._ledger = LearntPrograms(site, room), Ledger(room, site.zone)
-        self._building = Building(dependencies.equipment, dependencies.devices, room, site.slots, site.zone)
+        self._building = Building(dependencies.equipment, dependencies.devices, room, site, self._meter)
         self._guard = Guard(dependencies.meter, room.request_plan)
         if dependencies.devices:
             self._meter.wake_on_jumps(wake)
@@ -332,11 +332,11 @@ class Controller:
         now, scheduler = situation.now, self.scheduler
         plan, target = (scheduler.plan, scheduler.target) if self._clock.trusted else (None, None)
         setpoints_kw = planned_kw(self._building.state, plan, not scheduler.fault, now)
-        is_guarded = False
+        guarded: Container[str] = ()
         with self.barrier("the guard"):  # If it fails, the plan's setpoints stand.
             setpoints_kw = self._guard.steer(situation, setpoints_kw, plan, target)
-            is_guarded = self._guard.doing is not None
-        self._building.setpoints.send(self._building.state.as_orders(setpoints_kw), now, is_guarded)
+            guarded = self._guard.guarded
+        self._building.setpoints.send(self._building.state.as_orders(setpoints_kw), now, guarded)
         self._building.set_modes(None if scheduler.fault else plan, now)
         self._building.sample(now)
 

@@ -31,7 +31,7 @@ class Device:
         """Follows the orders in each tick of the service, for a driver that has no thread of its own."""
 
     def run_free(self, is_guarded: bool) -> None:
-        """Called at each tick in which it has no setpoint. `is_guarded`: the guard sees the meter."""
+        """Called at each tick in which it has no setpoint. `is_guarded`: the guard could trim it."""
 
     @property
     def tag(self) -> str | None:

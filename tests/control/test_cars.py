@@ -1,10 +1,13 @@
 """Cars that take less than they are offered."""
 
+from functools import partial
+
 import pytest
 
 from edge.control.building.cars import CarFacts, CarWatch
 from edge.control.building.equipment import Equipment
 from edge.control.commands import Charge
+from edge.domain.tariff import Limit
 from edge.domain.time import MINUTE
 from edge.planning.assets.ev import Charger
 from firmware_bridge.devices.simulated import SimulatedCharger
@@ -139,3 +142,17 @@ def test_the_guard_and_the_plan_give_a_car_on_one_phase_its_energy_under_a_fuse(
         rig.run_until(rig.now + 5 * MINUTE)
         assert house.now_kw() <= 7.001
     assert 50 - charger.room_kwh > 14.99
+
+
+@pytest.mark.parametrize(
+    ("caps", "most_kw"),
+    [
+        ({"fuse_kw": 7}, 7),
+        ({"fuse_a": (10, 10, 10)}, 6.9),
+        ({"limits": (Limit.model_construct(start=0, end=at("2026-01-16"), kw=5, kind="fuse"),)}, 5),
+        ({"fuse_kw": 40}, 9),
+    ],
+)
+def test_with_no_meter_a_car_is_measured_only_if_its_full_rate_fits(make, caps, most_kw):
+    _, charger = charging(partial(make, site=site(**caps)), car_kw=9)
+    assert charger.kw <= most_kw + 0.01 and (charger.kw == 9) == (most_kw == 9)

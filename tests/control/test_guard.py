@@ -326,3 +326,21 @@ def test_a_start_is_not_held_against_other_promises(make, promise):
     assert rig.job(job).state == "waiting"
     rig.run_until("09:30") if hours else rig.send(JoinQueue("washer"))
     assert rig.job(job).state == "running"
+
+
+@pytest.mark.parametrize(
+    ("fuses", "other_a", "reads_kw", "is_guarded"),
+    [
+        ({"fuse_kw": 20}, None, 0, True),
+        ({"fuse_a": (25, 25, 25)}, (2, 2, 2), 0, True),
+        pytest.param({"fuse_a": (25, 25, 25)}, None, 0, False, id="no currents"),
+        pytest.param({"fuse_kw": 20}, None, 7000, False, id="watts as kW"),
+    ],
+)
+def test_a_charger_is_guarded_only_if_the_guard_could_trim_it(make, fuses, other_a, reads_kw, is_guarded):
+    house, told = House({"c": CHARGER}), []
+    house.open(make, site=site(**fuses))
+    charger, house.other_a = house.devices["c"], other_a
+    charger.run_free, charger.reading = told.append, lambda: {"kw": reads_kw, "plugged": 1}
+    house.after(2)
+    assert told == [is_guarded]

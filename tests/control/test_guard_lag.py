@@ -1,5 +1,6 @@
 """The guard in a closed loop, second by second, with a noisy load, and a meter and devices that lag."""
 
+import pickle
 import random
 from itertools import pairwise
 from types import SimpleNamespace
@@ -35,6 +36,8 @@ each_seed = pytest.mark.parametrize("seed", range(2))
 
 class Loop:
     """The real guard, meter and setpoints. With a seed, each lag is drawn; with none, all are short."""
+
+    currents_every_s = 1
 
     def __init__(self, wishes_kw, seed=None, noise_kw=0.1, target=None, more=(), lines=None, **limits):
         self.draw, self.noise_kw, self.sun_kw = random.Random(seed or 0), noise_kw, 0
@@ -78,7 +81,7 @@ class Loop:
         kw = other_kw + sum(SETTINGS[name].meter_sign * one.kw for name, one in self.devices.items())
         shown_kw = self.delay.step(time_s, kw)
         self.source.readings = lambda: [] if shown_kw is None or self.is_silent else [(time_s, shown_kw)]
-        if self.site.fuse_a and shown_kw is not None:
+        if self.site.fuse_a and shown_kw is not None and now % self.currents_every_s == 0:
             self.source.currents = time_s, (shown_kw / 0.69,) * 3
         self.meter.listen()
         readings = {name: one.reading() for name, one in self.devices.items()}
@@ -209,3 +212,24 @@ def test_a_jump_while_a_car_is_starting_is_not_taken_for_that_car(after_s):
     loop.wishes_kw = {"b": 6, "c": 11}
     loop.run(after_s, 2)
     assert loop.run(70, 20)[5:].max() <= 21
+
+
+@pytest.mark.parametrize("after_s", [0, 3, 6])
+def test_currents_that_come_less_often_than_the_power_are_not_corrected_twice(after_s):
+    loop = Loop({"c": 11}, noise_kw=0.03, fuse_a=(25, 25, 25))
+    loop.currents_every_s = 10  # As from a Norwegian meter, whose short list has only the power.
+    loop.run(60 + after_s, 2)
+    kw = loop.run(60, 11)
+    assert kw[15:].max() <= 25 * 0.69 and kw.min() > 16
+
+
+def test_nothing_piles_up_while_the_meter_is_silent():
+    loop = Loop({"b": 6}, fuse_kw=10)
+    loop.run(5, 2)
+    loop.is_silent, sizes = True, []
+    loop.run(STALE_S, 2)
+    for step in range(200):
+        loop.wishes_kw = {"b": step % 2}
+        loop.run(1, 2)
+        sizes.append(len(pickle.dumps(loop.guard._responses)))
+    assert sizes[-1] == sizes[1]

@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.control.building.trimming import TOTAL
 from edge.domain.time import Floats, Instant
 
 # How fast the mean follows the readings, and how fast a high or a low reading is forgotten.
 _MEAN_S, _MEMORY_S = 10, 30
 # Once the meter shows all but this share of the changes, only this share is still awaited.
 _ARRIVED = 0.1
-# A jump of this size hides which changes have come. The worse case is then assumed: the rises are still
-# to come, and falls that were mixed with them are not.
+# Currents are coarser than the power, so a line needs to show less once the total has shown the changes.
+# It must show some, since many meters send their currents less often than their power.
+_ARRIVED_ON_A_LINE = 0.5
+# A jump of this size in the load hides which of our changes the meter already shows. The worst is then
+# assumed: it shows none of the rises, and all of the falls that were ordered together with them.
 _JUMP_KW = 1
 
 
@@ -42,12 +46,15 @@ class ExpectedMeter:
         rises = sum((np.maximum(change.size, 0) for change in self._changes), np.zeros(len(reading)))
         falls = sum((np.minimum(change.size, 0) for change in self._changes), np.zeros(len(reading)))
         # Changes that cancel out would look as if they had arrived before either had.
-        unexplained_kw = abs(reading[0] - self.latest[0]) + 2 * min(rises[0], -falls[0])
-        if unexplained_kw <= _ARRIVED * (rises[0] - falls[0]):
-            self._changes = [_Change(shown_by, size * _ARRIVED) for shown_by, size in self._changes]
-            rises, falls = rises * _ARRIVED, falls * _ARRIVED
-        if reading[0] + falls[0] > self.latest[0] + _JUMP_KW:
-            self.latest = reading + rises + (falls if rises[0] < _JUMP_KW else 0)
+        unexplained = abs(reading - self.latest) + 2 * np.minimum(rises, -falls)
+        has_arrived = unexplained <= _ARRIVED * (rises - falls)
+        if has_arrived[TOTAL]:
+            has_arrived = unexplained <= _ARRIVED_ON_A_LINE * (rises - falls)
+        awaited = np.where(has_arrived, _ARRIVED, 1)
+        self._changes = [_Change(shown_by, size * awaited) for shown_by, size in self._changes]
+        rises, falls = rises * awaited, falls * awaited
+        if reading[TOTAL] + falls[TOTAL] > self.latest[TOTAL] + _JUMP_KW:
+            self.latest = reading + rises + (falls if rises[TOTAL] < _JUMP_KW else 0)
         self.latest = np.clip(self.latest, reading + falls, reading + rises)
         elapsed_s, self.time = max(now - self.time, 0), now
         self.mean = self.latest + (self.mean - self.latest) * math.exp(-elapsed_s / _MEAN_S)

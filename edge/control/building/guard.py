@@ -1,12 +1,12 @@
 """Stands between the plan and the devices, and keeps the meter within its bounds at each reading."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge.control.building.allotment import Allotment, Trimmed
-from edge.control.building.caps import bounds
+from edge.control.building.caps import bounds, can_guard
 from edge.control.building.equipment import Equipment, EquipmentState
 from edge.control.building.expected_meter import ExpectedMeter
 from edge.control.building.pacing import Pacing
@@ -27,7 +27,7 @@ from edge.planning.target import Target
 _NO_BUILDING = EquipmentState(Equipment(), {}, {})
 # The meter has shown a new setpoint after this long. Only a car or a heat pump that starts takes longer.
 _SHOWN_S, _START_SHOWN_S = 20, MINUTE
-# A start is judged by the highest power of its first minutes. Once held, that must have room for a while.
+# A start needs room for the highest power of its `_FIRST_S`. A held one needs it for `_ROOM_FOR_S` on end.
 _FIRST_S, _ROOM_FOR_S = 15 * MINUTE, 30
 # The plan is told of a trim that is this large and has lasted this long.
 _NOTABLE_KW, _LASTING_S = 0.5, MINUTE
@@ -60,6 +60,12 @@ class Guard:
         held = tuple((job, reason) for job, (_, reason) in self._held.items())
         return Doing(self._trimmed, held) if self._allotment else None
 
+    @property
+    def guarded(self) -> Collection[str]:
+        """The devices that it would trim just now, if a fuse were overloaded."""
+        allotment = self._allotment
+        return allotment.levers if allotment and can_guard(allotment.situation.site, self._meter) else ()
+
     def steer(
         self, situation: Situation, wishes_kw: Powers, plan: Plan | None, target: Target | None
     ) -> Powers:
@@ -69,7 +75,7 @@ class Guard:
         self._allotment, self._trimmed = None, ()
         self._forget_starts(situation)
         if not has_work or (reading := self._reading()) is None:
-            self._expected, self._held = None, {}
+            self._expected, self._held, self._responses = None, {}, {}
             return self._ordered(wishes_kw, situation)
         expected = self._observe(reading, state, now)
         levers = {name: self._lever(name, state, situation.site) for name in self._responses}
@@ -161,7 +167,7 @@ class Guard:
         return setpoints_kw
 
     def _tell_the_plan(self, state: EquipmentState, has_target: bool, is_exact: bool, now: Instant) -> None:
-        """A battery that holds the peak does what the plan's target expects of it, and is no news."""
+        """Asks for a new plan when a trim lasts. A battery that holds the peak is part of the plan."""
         batteries = state.equipment.of_type(Battery) if has_target else {}
         is_trimming = any(
             abs(one.kw - one.wished_kw) > (0 if is_exact else _NOTABLE_KW)

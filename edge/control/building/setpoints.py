@@ -1,7 +1,7 @@
 """Sends the devices setpoints that expire unless they are renewed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from edge.control.building.equipment import EquipmentState
@@ -54,8 +54,8 @@ class Setpoints:
         self._devices, self._slots = devices, slots
         self.ordered: dict[str, Order] = {}
 
-    def send(self, setpoints_kw: Mapping[str, float], now: Instant, is_guarded: bool = False) -> None:
-        """A device that is left out runs on its own again."""
+    def send(self, setpoints_kw: Mapping[str, float], now: Instant, guarded: Container[str] = ()) -> None:
+        """A device that is left out runs on its own again. The guard can trim those that are `guarded`."""
         for name, device in self._devices.items():
             kw, last = setpoints_kw.get(name), self.ordered.get(name)
             if kw is None and last:
@@ -65,7 +65,7 @@ class Setpoints:
                 device.order(kw, self._slots.time(self._slots.floor(now) + 1) - now + _OVERLAP_S)
                 self.ordered[name] = Order(kw, now)
             if kw is None:
-                device.run_free(is_guarded)
+                device.run_free(name in guarded)
             device.tick()
 
     def release(self) -> None:

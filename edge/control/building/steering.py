@@ -6,15 +6,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
+from edge.control.building.caps import can_guard, fit_at_full_rate
 from edge.control.building.charging import Charges
 from edge.control.building.equipment import Equipment, EquipmentState
 from edge.control.building.obedience import ObedienceWatch
 from edge.control.building.setpoints import Setpoints
 from edge.control.building.troubles import disobedience_notices
 from edge.control.commands import Charge
+from edge.control.inputs.load_history import SiteMeter
 from edge.control.state import RoomState
 from edge.domain.job import Event
 from edge.domain.series import Point, Series
+from edge.domain.site import Site
 from edge.domain.time import Grid, Instant
 from edge.planning.assets.kind import Reading
 from edge.planning.assets.pv import PV
@@ -33,11 +36,12 @@ class Building:
         equipment: Equipment,
         devices: Mapping[str, Device],
         room: RoomState,
-        slots: Grid,
-        zone: ZoneInfo,
+        site: Site,
+        meter: SiteMeter,
     ) -> None:
+        self._site, self._meter, slots = site, meter, site.slots
         # SG-Ready pumps are kept apart, since the guard, obedience and the stored load all need a power.
-        self._pumps = dict(_sg_ready_pumps(devices, room, slots, zone))
+        self._pumps = dict(_sg_ready_pumps(devices, room, slots, site.zone))
         devices = {name: device for name, device in devices.items() if name not in self._pumps}
         self._equipment, self._devices, self._room, self._slots = equipment, devices, room, slots
         self.state = EquipmentState(equipment, {}, {})
@@ -90,8 +94,15 @@ class Building:
             car_flats=self._charges.flats,
             disobedient=disobedient,
             unsteerable=self._charges.waking_offers_kw(now) | ignored_kw,
-            measuring=self._charges.measuring(),
+            measuring=self._measuring(now),
         )
+
+    def _measuring(self, now: Instant) -> frozenset[str]:
+        """A car that is measured gets the full rate whatever the plan says, so that must be safe."""
+        if not (cars := self._charges.measuring()) or can_guard(self._site, self._meter):
+            return cars
+        plugged = [self._equipment.chargers[name] for name in self._charges.cars]
+        return cars if fit_at_full_rate(plugged, self._room.orders.applied(self._site), now) else frozenset()
 
     def close_slots(self) -> dict[str, Series]:
         """What each device has drawn since the last call."""

@@ -11,11 +11,11 @@ from firmware_bridge.devices.ocpp.profiles import Offer, in_tenths
 from firmware_bridge.devices.ocpp.server import CentralSystem
 from firmware_bridge.devices.ocpp.settings import LEAST_A, OcppSettings
 
-# The full rate of a car with no plan is offered for this long, and renewed when the second time is left.
+# A car with no plan is offered the full rate for `_FREE_S`, and again when `_RENEW_S` of that is left.
 _FREE_S, _RENEW_S = 300, 60
 # A car that has just been heard of may have a plan that is still being made, as after a restart.
 _PLANNING_S = 15
-# A setpoint that is sent again ends within this of its first end, and needs no new profile.
+# A repeated setpoint needs no new profile if its end has moved by less than this.
 _SAME_END_S = 3
 
 
@@ -49,7 +49,7 @@ class OcppCharger(Device):
         self._offer(offer, is_planned=True)
 
     def run_free(self, is_guarded: bool) -> None:
-        """Only the guard makes more than the fallback safe."""
+        """A car with no plan gets more than the fallback only while the guard could trim it."""
         now_s, offer = self._monotonic(), self._connector.offer
         if not (self.reading() or {}).get("plugged"):
             self._without_car_s = now_s
