@@ -199,10 +199,10 @@ class Zigbee2Mqtt:
         self._seen_keys |= self._possible_keys & value.keys()
         state, power = self._keys()
         on, watts = _is_on(value.get(state)), number(value.get(power))
+        if watts and on is False:  # The cache can keep the last power of a plug that is off.
+            watts = 0.0
         return Report(
-            0.0
-            if watts and on is False
-            else watts,  # The cache can keep the last power of a plug that is off.
+            watts,
             on,
             answers=last_question,
             why_no_power=None if power in self._seen_keys else self._why_no_power(value),

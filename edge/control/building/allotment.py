@@ -21,6 +21,7 @@ from edge.planning.target import Target
 _MARGIN = 0.02
 # A car has time if this share of its rate, from the next slot on, would still meet its target.
 _UNHURRIED = 0.8
+# A load that draws less than this is only on standby.
 _AWAKE_KW = 0.5
 _TINY_KW = 1e-4
 
@@ -34,7 +35,10 @@ class Trimmed:
 
 
 class Allotment:
-    """`loads` are the cars and heat pumps. A meter that `is_exact` has no lag or noise to allow for."""
+    """Trims the wishes to the bounds, at one reading of the meter.
+
+    `loads` are the cars and heat pumps. A meter that `is_exact` has no lag or noise to allow for.
+    """
 
     def __init__(
         self,
@@ -126,14 +130,14 @@ class Allotment:
         return next((cap.reason for cap in caps if trim.breaks(cap)), None)
 
     def _cap(self, bound: Bound) -> Cap:
-        """A fuse must hold the highest readings, but a peak is a mean."""
+        """The room is counted from the worst recent reading, but for a peak from the mean."""
         expected, is_peak = self.expected, bound.reason == "peak"
         reading = expected.mean if is_peak else expected.high if bound.sign > 0 else expected.low
         most = bound.most if is_peak or self._is_exact else bound.most * (1 - _MARGIN)
         return Cap(bound.reason, bound.channel, most - bound.sign * reading[bound.channel], bound.sign)
 
     def _spare_s(self, name: str) -> float:
-        """How long after this slot a car could still wait. Nothing is known of the time that others have."""
+        """How long after this slot a car could still wait. A load with no known departure cannot wait."""
         if not (charging := self._state.charges.get(name)):
             return -math.inf
         slots = self.situation.site.slots
@@ -146,6 +150,7 @@ class Allotment:
         )
 
     def _asked_kw(self, target: Target, trim: Trim, batteries: Mapping[str, Reach]) -> float | None:
+        """The power that the target asks of those batteries together, if it asks for any."""
         off_kw = dict.fromkeys(self._pacing.resting({}, self.situation.now).keys() & trim.kw.keys(), 0.0)
         rest_kw = self._rest_kw(self.expected.mean, trim.kw | off_kw, batteries) - self._hoped_kw
         return target.battery_kw(

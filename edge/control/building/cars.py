@@ -99,7 +99,7 @@ class CarWatch:
             self._learn(rate_kw=kw if _is_above(self.facts.offer_kw, kw) else None)
 
     def _expected_kw(self, offer_kw: float) -> float:
-        """The least reading that is no news."""
+        """The least that it should read under that offer, by what is known of it."""
         rate_kw = self.facts.rate_kw
         if rate_kw:
             # A car on one phase of three takes a third of any offer, so a lower offer does not show its rate.

@@ -180,5 +180,6 @@ class EquipmentState:
 
 
 def _deterrent(problem: Problem) -> tuple[float, float]:
+    """A cost and kg of CO2 for each kWh, which outweigh the differences between the plan's slots."""
     buy, kg = problem.rates.buy_per_kwh, problem.rates.kg_per_kwh
     return float(np.ptp(buy) + np.abs(buy).mean()), float(kg.max())

@@ -46,7 +46,10 @@ class Pacing:
     def paced(
         self, setpoints_kw: Powers, wishes_kw: Powers, state: EquipmentState, is_urgent: bool, now: Instant
     ) -> Powers:
-        """Changes go out together, since one often makes room for another. The plan's own never wait."""
+        """The setpoints that may go out now.
+
+        They go together, since one often makes room for another. When the plan's wishes change, none waits.
+        """
         is_news, self._wishes_kw = wishes_kw != self._wishes_kw, wishes_kw
         if is_news:
             return setpoints_kw

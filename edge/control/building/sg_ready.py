@@ -79,7 +79,7 @@ class SgReadyPump:
         return True
 
     def _was_just_blocked(self, now: Instant) -> bool:
-        """Even with no rests, a block that reached its limit does not begin again within the slot."""
+        """Even with `rest_minutes = 0`, a block that has ended does not begin again within the same slot."""
         return self._slots.floor(now) == self._slots.floor(self._booked_until)
 
     def _left_s(self, now: Instant) -> int:

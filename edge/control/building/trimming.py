@@ -17,7 +17,7 @@ _HALVINGS = 32
 
 @dataclass(frozen=True, eq=False)
 class Lever:
-    """A device that the guard can move. It draws `now_kw`, and `drawn_kw` tells what it draws if told.
+    """A device that the guard can move. It draws `now_kw`, and would draw `drawn_kw(setpoint)`.
 
     `rise` and `fall` are what each kW more or less does to each channel. They differ for a device whose
     lines are not known, since the worse case is then taken each way.

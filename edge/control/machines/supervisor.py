@@ -231,9 +231,8 @@ class Machines:
         self._relays.expect(machine, replace(inputs.length, most_s=0) if is_overruled else inputs.length)
         for event in taken.events:
             job = self._updates.apply(machine, wiring, job, event, now - round(now_s - event.time_s), now, by)
-        if (
-            pressed and inputs.pause and taken.events
-        ):  # The press has cut the pause short, and the machine goes on at once.
+        if pressed and inputs.pause and taken.events:
+            # The press has cut the pause short, and the machine goes on at once.
             return self._step(machine, job, now)
         return job, taken.outputs
 

@@ -12,7 +12,7 @@ from edge.feeds.openadr.events import ACKNOWLEDGEMENT, Interval
 from edge.feeds.openadr.poll import SOURCE, Reading
 from edge.feeds.openadr.timeline import parts
 
-MOST_REPORTS = 20  # after one poll
+MOST_REPORTS = 20  # After one poll.
 
 
 def fingerprint(interval: Interval) -> str:

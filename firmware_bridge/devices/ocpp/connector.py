@@ -107,9 +107,8 @@ class Connector:
 
     def note_meter_value(self, samples: Samples, time: float, transaction: int | None) -> None:
         ahead_s = time - self._now()
-        is_old = (
-            ahead_s < -_MOST_CLOCK_ERROR_S
-        )  # It was queued while the link was down, or the clock is wrong.
+        # An old value was queued while the link was down, or the charger's clock is wrong.
+        is_old = ahead_s < -_MOST_CLOCK_ERROR_S
         self._clock_trouble = None
         if ahead_s > _MOST_CLOCK_ERROR_S or (is_old and not self.reading()):
             self._clock_trouble = "dates its meter values over 2 minutes off. Check its clock and time zone"
