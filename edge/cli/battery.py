@@ -45,7 +45,12 @@ def read_months(
         load_kw = read_export(meter.path, site.tariff, meter.zone or site.zone, meter.hints, tick, tell)
     with progress("Reading the prices") as tick:
         spot = read_prices(
-            prices.path, prices.zone or site.zone, prices.hints, site.currency, tick, tell
+            prices.path,
+            prices.zone or site.zone,
+            prices.hints.for_tariff(site.tariff),
+            site.currency,
+            tick,
+            tell,
         ).series
     return months_of(site, batteries, load_kw, spot, meter.path)
 

@@ -102,7 +102,9 @@ def _add_file_commands(group: click.Group, signal: "Signal") -> None:
         from edge.store.store import Changes
 
         site = read_config(config)
-        unit, series = _read(signal, file, zone or site.site.timezone, hints, site.site.currency)
+        unit, series = _read(
+            signal, file, zone or site.site.timezone, hints.for_tariff(site.tariff), site.site.currency
+        )
         batch = Batch(signal, unit, IMPORT, series)
         with site_store(site, writing=True) as store:
             store.commit(Changes(values=[batch]))

@@ -121,7 +121,9 @@ class UncheckedConfig(_RoomAndAssets):
         return SecondPlace(self.backup.folder, self.site.state_dir) if self.backup else None
 
     def feeds(self, clock: Clock) -> dict[Signal, list[Feed]]:
-        place = Place(self.site.timezone, self.site.currency, self.tariff.holidays, clock)
+        place = Place(
+            self.site.timezone, self.site.currency, self.tariff.holidays, clock, self.tariff.adds_vat
+        )
         feeds: dict[Signal, list[Feed]] = {
             "prices": _opened("prices", self.prices, lambda one: one.price_feed(place))
         }

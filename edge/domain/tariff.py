@@ -228,6 +228,11 @@ class Tariff(_Terms):
         return self.peaks + tuple(charge for change in self.changes for charge in change.peaks)
 
     @property
+    def adds_vat(self) -> bool:
+        """Whether any edition does."""
+        return any(terms.vat for terms in (self, *self.changes))
+
+    @property
     def has_yearly_peak(self) -> bool:
         return any(charge.period == "year" for charge in self.all_peaks)
 

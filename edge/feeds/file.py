@@ -1,7 +1,7 @@
 """Prices, CO2, meter history and power traces from a user's file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
 from typing import TypeAlias
@@ -11,6 +11,7 @@ import numpy as np
 
 from edge.domain.errors import BadInput
 from edge.domain.series import Series
+from edge.domain.tariff import Tariff
 from edge.domain.time import Floats, Instant
 from edge.feeds.feed import FeedError
 from edge.feeds.meter_history import mean_kw
@@ -33,6 +34,10 @@ class Hints:
     unit: str | None = None
     column: str | None = None
     date_order: DateOrder | None = None
+    keeps_vat: bool = False  # For a tariff that adds no VAT, prices that include it are right as they are.
+
+    def for_tariff(self, tariff: Tariff) -> "Hints":
+        return replace(self, keeps_vat=not tariff.adds_vat)
 
 
 NO_HINTS = Hints()
@@ -119,7 +124,7 @@ def _stepped(
     table, times = read_timed(path, quantity.heading, tick)
     chosen = chosen_rows(table, times, quantity, hints.column)
     table = chosen.table
-    [column], unit = value_columns(table, quantity, hints.unit, chosen.column, currency)
+    [column], unit = value_columns(table, quantity, hints.unit, chosen.column, currency, hints.keeps_vat)
     line, values = timeline(table, times, zone, hints.date_order), numbers(table, column, unit)
     series = line.series(line.without_fillers(values) if (values[line.skipped] == 0).any() else values)
     _tell(table, tell)

@@ -80,7 +80,9 @@ def scenario_from(
     grid, times = Grid(start, (end - start) // SLOT), ("earliest", "deadline", "known_at")
     used = {job["machine"] for job in jobs}
     data = site_keys(site, grid, co2, zone, hints) | {
-        "prices": signal(PriceFileFeed(prices, site.currency, zone, hints), prices, grid, site.zone),
+        "prices": signal(
+            PriceFileFeed(prices, site.currency, zone, hints.for_tariff(site.tariff)), prices, grid, site.zone
+        ),
         "jobs": [job | {key: iso(job[key], site.zone) for key in times} for job in jobs],
         "lines": {name: one.lines for name, one in site.machines.items() if one.lines and name in used},
     }

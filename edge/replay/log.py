@@ -97,7 +97,7 @@ def scenario_from_log(
     if not washes:
         raise BadInput(f"{log}: has no run of a washer")
     first, log_days = washes[0].day, (washes[-1].day - washes[0].day).days + 1
-    feed = PriceFileFeed(prices, site.currency, zone, hints)
+    feed = PriceFileFeed(prices, site.currency, zone, hints.for_tariff(site.tariff))
     try:
         known = feed.fetch(0, 2**40)
     except FeedError as error:

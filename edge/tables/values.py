@@ -23,11 +23,17 @@ _MOST_PRESUMED_KWH = 50
 
 
 def value_columns(
-    table: Table, quantity: Quantity, unit: str | None, column: str | None, currency: str | None = None
+    table: Table,
+    quantity: Quantity,
+    unit: str | None,
+    column: str | None,
+    currency: str | None = None,
+    keeps_vat: bool = False,
 ) -> tuple[list[int], Unit]:
     """One column, or a meter's registers, which are to be added.
 
     `unit` and `column` are the user's options. If several columns fit, `currency` decides.
+    VAT is taken off a price, unless `keeps_vat`.
     """
     if unit and not quantity.unit(unit):
         raise BadInput(f"{table.path}: --unit {unit!r:.40} is not a unit like {quantity.examples}")
@@ -48,7 +54,9 @@ def value_columns(
     if len({subject(headings[index]) for index in found}) > 1 or _has_twins(table, found):
         raise table.error(None, f"has several columns of values, {table.listed(found)}; choose with --column")
     chosen = units[found[0]]
-    return found[:1], _without_vat(table, found[0], chosen, unit or "") if quantity is PRICE else chosen
+    if quantity is PRICE and not keeps_vat:
+        chosen = _without_vat(table, found[0], chosen, unit or "")
+    return found[:1], chosen
 
 
 def _bought(table: Table, columns: list[int], is_asked: bool) -> list[int]:
@@ -172,7 +180,7 @@ def _without_vat(table: Table, column: int, unit: Unit, given: str) -> Unit:
     if rate is None:
         cause = f"{said!r:.60} says that the prices include VAT, which the tariff would add again"
         fix = 'download them without VAT, or give their unit and rate, as in --unit "öre/kWh incl. 25% VAT"'
-        raise table.error(None, f"{cause}; {fix}")
+        raise table.error(None, f"{cause}; {fix}. For the service, that is the key unit under [prices]")
     table.notes.append(f"VAT of {rate * 100:g} % is taken off the prices, since the tariff adds it.")
     return replace(unit, divisor=unit.divisor * (1 + rate))
 

@@ -26,6 +26,7 @@ class Place:
     currency: str
     holidays: str | None
     clock: Clock
+    adds_vat: bool = True  # Whether its tariff does.
 
 
 class Source(BySource, Model):

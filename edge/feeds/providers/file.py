@@ -29,14 +29,15 @@ class FileSource(Source, source="file"):
     def price_feed(self, place: Place) -> Feed:
         from edge.feeds.file import PriceFileFeed
 
-        return PriceFileFeed(self.path, place.currency, self.timezone or place.zone, self._hints())
+        hints = self._hints(keeps_vat=not place.adds_vat)
+        return PriceFileFeed(self.path, place.currency, self.timezone or place.zone, hints)
 
     def co2_feed(self, place: Place) -> Feed:
         from edge.feeds.file import Co2FileFeed
 
         return Co2FileFeed(self.path, self.timezone or place.zone, self._hints())
 
-    def _hints(self) -> "Hints":
+    def _hints(self, keeps_vat: bool = False) -> "Hints":
         from edge.feeds.file import Hints
 
-        return Hints(self.unit, self.column, self.date_order)
+        return Hints(self.unit, self.column, self.date_order, keeps_vat)
