@@ -71,12 +71,12 @@ class Timer(Settings):
 
     kind: Literal["start-in", "finish-in"] = "start-in"
     step_minutes: int = Field(default=60, ge=5, le=24 * 60)
-    most_minutes: int = Field(default=20 * 60, ge=5, le=48 * 60)
+    max_minutes: int = Field(default=20 * 60, ge=5, le=48 * 60)
     minutes: tuple[Annotated[int, Field(ge=1, le=48 * 60)], ...] = Field(default=(), max_length=100)
 
     @property
     def delays_s(self) -> tuple[int, ...]:
-        steps = range(self.step_minutes, self.most_minutes + 1, self.step_minutes)
+        steps = range(self.step_minutes, self.max_minutes + 1, self.step_minutes)
         return tuple(60 * minutes for minutes in sorted(self.minutes or steps))
 
     @property
@@ -88,7 +88,7 @@ class Timer(Settings):
     @model_validator(mode="after")
     def _has_a_delay(self) -> Self:
         if not self.delays_s:
-            raise ValueError("most_minutes is below step_minutes, so the timer has no delay to set")
+            raise ValueError("max_minutes is below step_minutes, so the timer has no delay to set")
         return self
 
 

@@ -174,7 +174,7 @@ def _timer(draft: Draft) -> None:
     of_washers("Its step in minutes, or each delay that it takes, like 180 360 540", "60", steps)
     if "step_minutes" in draft.tables["machines"]["washer-1"]["wiring"]["timer"]:
         of_washers(
-            "Its longest delay in hours", "20", lambda hours: {"most_minutes": round(60 * number(hours))}
+            "Its longest delay in hours", "20", lambda hours: {"max_minutes": round(60 * number(hours))}
         )
 
 

@@ -76,7 +76,7 @@ class HomeAssistantDriver(Driver):
     accept_no_lapse: bool = False
     release_kw: float | None = Field(default=None, ge=-10_000, le=10_000)
     """The setpoint that hands control back."""
-    least_seconds_between_calls: float = Field(default=30, ge=1, le=3600)
+    min_seconds_between_calls: float = Field(default=30, ge=1, le=3600)
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:

@@ -118,7 +118,7 @@ class EntityDevice(WiredDevice):
             return None
         except Unusable as cause:
             return f"cannot be steered: {cause}"
-        if times and times.most * times.worth < self._keys.least_seconds_between_calls + _SPARE_S:
+        if times and times.most * times.worth < self._keys.min_seconds_between_calls + _SPARE_S:
             return f"has a timeout of at most {times.most * times.worth:g} s, which ends between two calls"
         if wanted and values.exceeds(value := values.rounded_down(wanted.kw), wanted.kw):
             return (
@@ -147,7 +147,7 @@ class EntityDevice(WiredDevice):
         if keys.timeout:
             times = timeout_range(self._client, keys.timeout)
             # It must last until the next call is allowed, or the device would be on its own in between.
-            lasts_s = max(order.lapses_s - now_s, keys.least_seconds_between_calls) + _SPARE_S if order else 0
+            lasts_s = max(order.lapses_s - now_s, keys.min_seconds_between_calls) + _SPARE_S if order else 0
             time = times.rounded_up(lasts_s)
             # A hand-back that fails is tried only until the setpoint before it has lapsed.
             ends_s = self._written.ends_s if self._written and not order else now_s + time * times.worth
@@ -155,7 +155,7 @@ class EntityDevice(WiredDevice):
         self._calls = calls(keys.setpoint, value, varied, keys.timeout, time)
         self._written, self._is_confirmed = _Write(order, kw, value, ends_s), False
         self._is_varied = not self._is_varied
-        self._next_call_s = now_s + keys.least_seconds_between_calls
+        self._next_call_s = now_s + keys.min_seconds_between_calls
 
     def _release_kw(self) -> float | None:
         """What to send, with the shortest timeout, to hand control back. None if that is done."""
@@ -172,9 +172,7 @@ class EntityDevice(WiredDevice):
         if not (order and written and written.order and self._is_confirmed and written.value == value):
             return False
         # A timeout that was clipped to its entity's `max` ends before the order, and is renewed.
-        must_last_s = min(
-            order.lapses_s, self._monotonic() + self._keys.least_seconds_between_calls + _SPARE_S
-        )
+        must_last_s = min(order.lapses_s, self._monotonic() + self._keys.min_seconds_between_calls + _SPARE_S)
         return order.lapses_s <= written.order.lapses_s + _JITTER_S and written.ends_s >= must_last_s
 
     def _send_next(self) -> None:

@@ -87,7 +87,7 @@ setpoint.varied_field = "current_p3"
 setpoint.unit = "A"
 setpoint.watts_per_ampere = 690
 timeout = { field = "time_to_live", unit = "min" }
-least_seconds_between_calls = 2
+min_seconds_between_calls = 2
 
 [batteries.battery]
 capacity_kwh = 10
@@ -100,7 +100,7 @@ readings.percent.entity = "sensor.level"
 setpoint.entity = "input_number.battery"
 timeout.entity = "input_number.revert"
 release_kw = 0
-least_seconds_between_calls = 2
+min_seconds_between_calls = 2
 """
 PARENT = "{{ device_attr(device_attr('button.elm_washer_start_now', 'via_device_id') or '', 'name') }}"
 

@@ -121,7 +121,7 @@ def test_quick_orders_wait_and_only_the_latest_is_sent(bench):
 
 
 def test_a_timeout_lasts_until_the_next_call_is_allowed(bench):
-    bench.open(EASEE, least_seconds_between_calls=900)
+    bench.open(EASEE, min_seconds_between_calls=900)
     assert bench.run(1, 6.9, 61) == [(0, 10, 16)]
 
 
