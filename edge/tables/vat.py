@@ -3,14 +3,20 @@
 import re
 
 _VAT = r"(?:vat|moms|mva|alv|mwst|ust|btw|mehrwertsteuer|umsatzsteuer|merverdiavgift|arvonlisävero\w*)"
-_RATE = r"(\d\d?(?:[.,]\d)?) ?%"
+_RATE = r"(?<!\d)(\d\d?(?:[.,]\d\d?)?) ?%"
+_EXCL = r"e[xk]s?[ck]l"
 _WITHOUT = (
-    r"(?:ex|e[xk]s?[ck]l\w*|eks|without|before|no|u|utan|uten|uden|ohne|zzgl|zonder|ilman|ei(?: sis\w*)?)"
+    rf"(?:ex|{_EXCL}\w*|eks|without|before|net of|not incl\w*|utan|uten|uden|ohne|zzgl|zuzüglich|zonder"
+    r"|ilman|ei(?: sis\w*)?)"
 )
 _WITH = r"(?:in[ck]l?\w*|with|m|med|mit|met|sis\w*)"
+_INCLUDED = r"(?:included|inkluder(?:ad|a?t|et)|ingår|enthalten|inbegrepen|in[ck]l\W*$)"
 _NAMED = re.compile(rf"\b(?:{_VAT}|brutto\w*|verollinen)(?![a-z])")
+# The three forms are "excl. taxes and VAT", "no VAT" and "VAT excluded".
 _LEFT_OUT = re.compile(
-    rf"\b{_WITHOUT}\W*(?:(?!{_WITH}\b)\w+\W+){{0,3}}{_VAT}\b|\b{_VAT}\W*(?:excluded|not|free|tillkommer)\b"
+    rf"\b{_WITHOUT}\W+(?:(?!{_WITH}\b)\w+\W+){{0,3}}{_VAT}\b(?! +{_INCLUDED})"
+    rf"|\b(?:no|u|pre)\W+{_VAT}\b(?! +{_INCLUDED})"
+    rf"|\b{_VAT}\W+(?:(?:excluded|exempt|not|free|tillkommer|ingår (?:ej|inte))\b|{_EXCL}\w*\W*$)"
 )
 _RATE_BESIDE = re.compile(rf"{_RATE}\W*{_VAT}|{_VAT}\W*{_RATE}")
 
@@ -20,7 +26,8 @@ def mentions_vat(text: str) -> bool:
 
 
 def includes_vat(text: str) -> bool:
-    return mentions_vat(text) and not _LEFT_OUT.search(_plain(text)) and vat_rate(text) != 0
+    is_left_out = _LEFT_OUT.search(re.sub(_RATE, " ", _plain(text)))
+    return mentions_vat(text) and not is_left_out and vat_rate(text) != 0
 
 
 def vat_rate(text: str) -> float | None:

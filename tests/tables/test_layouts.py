@@ -199,7 +199,17 @@ def test_an_old_macs_file_with_a_title_and_unnamed_dates_is_read(write):
 
 
 @pytest.mark.parametrize(
-    "said", ["inkl. moms", "m/mva", "sis. ALV", "inkl. MwSt.", "brutto", "incl. btw", "exkl. nät, inkl. moms"]
+    "said",
+    [
+        *("inkl. moms", "m/mva", "sis. ALV", "inkl. MwSt.", "brutto", "incl. btw", "exkl. nät, inkl. moms"),
+        *(
+            "Nord Pool, VAT included",
+            "NO1 (mva inkludert)",
+            "unit price, VAT incl.",
+            "excl. fees, VAT included",
+        ),
+        "inkl. moms exkl. nät",
+    ],
 )
 def test_vat_in_a_price_is_refused_until_its_rate_is_given(write, said):
     for heading in (f"time;ct/kWh {said}", f"Prices {said}\ntime;ct/kWh"):
@@ -217,6 +227,17 @@ def test_vat_in_a_price_is_refused_until_its_rate_is_given(write, said):
         ("Pris;Enhet", "10;ct/kWh inkl. 25% moms"),
         ("ct/kWh excl. taxes and VAT", "8"),
         ("ct/kWh (ALV 25,5 %)", "10,04"),
+        ("ct/kWh inkl. 25,00 % MwSt.", "10"),
+        ("ct/kWh (VAT 25.00%)", "10"),
+        ("ct/kWh zuzüglich 19 % MwSt.", "8"),
+        ("ct/kWh (moms 25 % tillkommer)", "8"),
+        ("ct/kWh net of 25% VAT", "8"),
+        ("ct/kWh (25% VAT excl.)", "8"),
+        ("ct/kWh (VAT not included)", "8"),
+        ("ct/kWh not including 25% VAT", "8"),
+        ("ct/kWh excl. 25,5 % VAT", "8"),
+        ("ct/kWh exkl. elcertifikat, påslag och 25 % moms", "8"),
+        ("ct/kWh u/mva", "8"),
         ("ct/kWh inkl. mva;ct/kWh eks. mva", "10;8"),
     ],
 )
