@@ -37,7 +37,7 @@ def print_invoice(invoice: Invoice) -> None:
         if share or name == "measured":
             click.echo(f"{_percent(share)} % of the time is {_SHARES[name]}.")
     for note in invoice.notes:
-        click.echo(note)
+        click.echo(printable(note))
 
 
 def _percent(share: float) -> str:

@@ -1,4 +1,7 @@
-"""The bill of `edge.domain.bill`, taken apart into the lines of an invoice. They add up to that bill."""
+"""The bill of `edge.domain.bill`, taken apart into the lines of an invoice.
+
+They add up to that bill, except that the fixed fee goes by calendar days here, and by hours there.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -50,7 +53,8 @@ def bill_lines(
     for start, end, edition in tariff.spans(grid.start, grid.end, zone):
         slots = slice(grid.ceil(start), grid.ceil(end))
         part = Grid(grid.time(slots.start), slots.stop - slots.start, grid.slot_s)
-        days = (end - start) / DAY
+        # Subtracting local times counts a day of 23 or 25 hours as one day.
+        days = (local(end, zone) - local(start, zone)).total_seconds() / DAY
         fixed = Line("fixed", "Fixed fee", days, "days", edition.fixed_fee_per_year * days / 365, edition.vat)
         dated += [(start, line) for line in (*_by_kwh(edition, part, zone, prices, net_kw[slots]), fixed)]
     lines = _joined([(start, line) for start, line in dated if line.amount or line.kind == "energy"], zone)
@@ -116,11 +120,11 @@ def _peaks(meter: PeakMeter, grid: Grid, bought_kw: Floats, earlier: Series) -> 
         amount = period.share * float(charge.fee(peak_kw))
         if not amount and charge.period == "day":
             continue
-        highest = "lowest" if charge.billed == "lowest" else "mean"
+        billed = "lowest" if charge.billed == "lowest" else "mean"
         words = [
             f"Peak of {np.array(period.number).astype(f'M8[{_DATE_UNITS[charge.period]}]')}",
             _times(charge),
-            f"{highest} of top {charge.top} days" if charge.top > 1 else "",
+            f"{billed} of top {charge.top} days" if charge.top > 1 else "",
             f"at least {charge.minimum_kw:g} kW" if peak_kw < charge.minimum_kw else "",
             "in steps" if charge.steps else "",
             f"for {period.share:.0%} of the days" if period.share < 1 else "",

@@ -18,7 +18,7 @@ from edge.domain.signals import unit_of
 from edge.domain.site import Site
 from edge.domain.tariff_history import TariffHistory, first_difference
 from edge.domain.time import DAY, HOUR, SLOT, Floats, Grid, Instant, at_wall_time, iso, local, month_start
-from edge.feeds.feed import Feed
+from edge.feeds.feed import Feed, FeedError
 from edge.forecast.arrivals import Arrivals
 from edge.reports.bill_lines import Line, bill_lines
 from edge.reports.readings import net_kw
@@ -43,11 +43,11 @@ class Invoice:
 
     @property
     def total(self) -> float:
-        return self.bill.cost + self.bill.fixed_cost
+        return self.bill.cost + sum(one.amount * (1 + one.vat) for one in self.lines if one.kind == "fixed")
 
     @property
     def shares(self) -> dict[str, float]:
-        """Of the time."""
+        """The shares of the time that are measured, estimated and missing."""
         missing = np.isnan(self.net_kw)
         flags = {"measured": self.measured, "estimated": ~self.measured & ~missing, "missing": missing}
         return {name: float(slots.mean()) for name, slots in flags.items()}
@@ -116,7 +116,10 @@ def _invoice(store: Store, site: Site, grid: Grid, currency_since: Instant, feed
     known = store.values("prices", unit_of("prices", site.currency), grid.start - 7 * DAY, wider.end)
     for feed in feeds:
         if (gaps := np.isnan(known.at(grid.times()))).any():
-            known = feed.fetch(wider.start, wider.end).updated(known)
+            try:
+                known = feed.fetch(wider.start, wider.end).updated(known)
+            except FeedError as error:
+                notes.append(f"The site's own prices could not be read: {error}.")
             if not np.isnan(known.at(grid.times()[gaps])).all():
                 notes.append("Prices that are not stored are taken from [prices] in the site's file.")
     outlook = Situation(site, grid.end, known, NOTHING, History(NOTHING, NOTHING, Arrivals())).outlook(wider)

@@ -46,8 +46,8 @@ READINGS = {"14T17": 8, "14T18": 10, "14T19": 2, "17T11": -4, "17T12": 6, "17T13
 
 @pytest.fixture
 def run(tmp_path):
-    def run(*words, tariff=TARIFF):
-        (tmp_path / "site.toml").write_text(SITE + tariff)
+    def run(*words, tariff=TARIFF, head=SITE):
+        (tmp_path / "site.toml").write_text(head + tariff)
         where = [] if "--state-dir" in words else ["--config", tmp_path / "site.toml"]
         return CliRunner().invoke(laundry, list(map(str, [*words, *where])))
 
@@ -125,6 +125,19 @@ def test_without_a_meter_the_month_is_said_to_be_estimated(tmp_path):
 def test_a_month_with_no_readings_says_so(run):
     result = run("tariff", "bill", "--month", "2025-03")
     assert result.exit_code == 2 and "no meter readings are stored for 2025-03" in result.stderr
+
+
+@pytest.mark.parametrize("month", ["2025-03", "2025-10"])
+def test_the_fixed_fee_is_for_whole_days_also_when_the_clocks_change(run, month):
+    run("meter", "correct", "--from", f"{month}-03 10:00", "--until", f"{month}-03 11:00", "--kw", "0")
+    found = bill(run, "--month", month, tariff="fixed_fee_per_year = 3650\nvat = 0.25")
+    assert (found["lines"][1]["quantity"], found["total"]) == pytest.approx((31, 387.5))
+
+
+def test_a_price_file_that_cannot_be_read_is_named_and_the_bill_still_comes(run):
+    head = re.sub("prices = .*", 'prices = { source = "file", path = "gone.csv" }', SITE)
+    notes = bill(run, head=head)["notes"]
+    assert "gone.csv: cannot be read" in notes[0] and "priced by an estimate" in notes[1]
 
 
 def test_a_rolling_mean_of_peaks_is_given_beside_the_months_own(run):
