@@ -143,6 +143,8 @@ def test_a_market_wash_is_priced_at_an_example_spot_price(shop):
         ({"more": "rules.opening_hours = [{ hours = [7.30, 22] }]"}, 'is 07:18. Did you mean "07:30"?'),
         ({"more": 'rules.opening_hours = [{ hours = [7, "07:10"] }]'}, "longer than the room is ever open"),
         ({"tariff": "vat = 0.19"}, "Homes in Sweden pay 25 %"),
+        ({"tariff": "changes = [{ from = 2199-01-01, vat = 0.025 }]"}, "really 2.5 % from 2199-01-01?"),
+        ({"tariff": "vat = 0.19, changes = [{ from = 2199-01-01, markup = 0.1 }]"}, "is it really 19 %?"),
         ({"tariff": "valid_until = 2020-12-31"}, "held until 2020-12-31"),
         ({"prices": '{ source = "energy-charts", area = "SE3", eur_rate = 11 }'}, "only private use of SE3"),
         ({"prices": '{ source = "energy-charts", area = "NO2", eur_rate = 11 }'}, "NO2 is in Norway"),
