@@ -104,37 +104,30 @@ class Sahkonhintatanaan(Elprisetjustnu):
     path = "/api/v1/prices/{day:%Y/%m-%d}.json"
 
 
-class ElprisetjustnuSource(MarketSource, source=Elprisetjustnu.name):
-    currencies = Elprisetjustnu.currencies
+class _DailyFileSource(MarketSource):
+    feed: ClassVar[type[Elprisetjustnu]]
 
+    url: Url
+
+    def market_feed(self, currency: str) -> Feed:
+        return self.feed(self.area, currency, self.url)
+
+
+class ElprisetjustnuSource(_DailyFileSource, source=Elprisetjustnu.name):
+    feed, currencies = Elprisetjustnu, Elprisetjustnu.currencies
     url: Url = Elprisetjustnu.url
 
-    def market_feed(self, currency: str) -> Feed:
-        return Elprisetjustnu(self.area, currency, self.url)
 
-
-class HvakosterstrommenSource(MarketSource, source=Hvakosterstrommen.name):
-    currencies = Hvakosterstrommen.currencies
-
+class HvakosterstrommenSource(_DailyFileSource, source=Hvakosterstrommen.name):
+    feed, currencies = Hvakosterstrommen, Hvakosterstrommen.currencies
     url: Url = Hvakosterstrommen.url
 
-    def market_feed(self, currency: str) -> Feed:
-        return Hvakosterstrommen(self.area, currency, self.url)
 
-
-class ElprisenligenuSource(MarketSource, source=Elprisenligenu.name):
-    currencies = Elprisenligenu.currencies
-
+class ElprisenligenuSource(_DailyFileSource, source=Elprisenligenu.name):
+    feed, currencies = Elprisenligenu, Elprisenligenu.currencies
     url: Url = Elprisenligenu.url
 
-    def market_feed(self, currency: str) -> Feed:
-        return Elprisenligenu(self.area, currency, self.url)
 
-
-class SahkonhintatanaanSource(MarketSource, source=Sahkonhintatanaan.name):
-    currencies = Sahkonhintatanaan.currencies
-
+class SahkonhintatanaanSource(_DailyFileSource, source=Sahkonhintatanaan.name):
+    feed, currencies = Sahkonhintatanaan, Sahkonhintatanaan.currencies
     url: Url = Sahkonhintatanaan.url
-
-    def market_feed(self, currency: str) -> Feed:
-        return Sahkonhintatanaan(self.area, currency, self.url)
