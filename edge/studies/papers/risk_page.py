@@ -21,17 +21,19 @@ _HEIGHT = 280
 
 def html(
     title: str,
-    words: Mapping[str, str],
+    texts: Mapping[str, str],
     generated: Sequence[str],
     budgets: Fronts,
     bands: Fronts,
     draws: Draws,
     bills: Mapping[str, Bill],
 ) -> str:
-    pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+    folders = [jinja2.PackageLoader(package, ".") for package in (__package__, "edge.reports.html")]
+    pages = jinja2.Environment(loader=jinja2.ChoiceLoader(folders), autoescape=True)
     return pages.get_template("risk.html").render(
         title=title,
-        words=words,
+        words={"language": "en"},
+        texts=texts,
         generated=generated,
         budgets=budgets,
         bands=bands,
