@@ -217,6 +217,8 @@ build_release() {
 restore_room() {
     TMPDIR=/dev/shm "$release/venv/bin/laundry" restore --full --config "$SITE" --state-dir "$STATE" "$restore" ||
         fail "$restore is not restored."
+    # A second --restore would be refused, and only the backup knows these options.
+    say "If a later step fails, go on with: sudo ./deploy.sh${kiosk:+ --kiosk}${broker:+ --broker}${forecast:+ --forecast}"
 }
 
 place_config() {
@@ -322,7 +324,7 @@ switch_release() {
     prune
 }
 
-# With no site's file it leaves backup.folder alone, so a stick that hangs cannot keep the room stopped.
+# --state-dir skips the site's backup.folder, so a stick that hangs cannot keep the room stopped.
 back_up_on_card() { as_service "$1/venv/bin/laundry" backup --state-dir "$STATE"; }
 
 upgrade() {

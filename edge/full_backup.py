@@ -1,7 +1,7 @@
 """A ZIP file with all that a new Pi needs: the database, the site's file, the files it names, and the logins.
 
-Whoever made the file may have meant harm. So no name in it is used as a path, and a restore writes only below
-the site's folder and the state folder, where it replaces nothing but the database.
+A backup is not trusted. So no name in it is used as a path, and a restore writes only below the site's folder
+and the state folder, where it replaces nothing but the database.
 """
 
 import importlib.util
@@ -36,7 +36,7 @@ _KIOSK = Path("/etc/systemd/system/multi-user.target.wants/laundry-kiosk.service
 
 
 def back_up(site_file: Path, state_dir: Path, target: Path) -> list[str]:
-    """Returns a sentence on each file that could not be read. A backup without it is better than none."""
+    """A file that cannot be read is left out. Returns a warning for each of those."""
     backups.require_place_for_backup(target, state_dir, FULL_BACKUP)
     left_out = []
     with (
@@ -76,6 +76,7 @@ class Restored:
     site: Config
     written: list[Path]
     moved: dict[str, str]  # From a path in the backup's site file to the path that now stands there.
+    lacking: list[str]  # The files that the site's file names, and that are neither in the backup nor here.
     replaced_database: Path | None
 
 
@@ -104,7 +105,9 @@ def restore(backup: Path, site_file: Path, state_dir: Path | None, now: Instant,
             site_file.parent.mkdir(parents=True, exist_ok=True)
             for place, source in new.items():
                 _put(source, place, folder, site_file.parent)
-    return Restored(site, list(new), moved, aside)
+    absent = [text for text in _names(data) if _member(text) not in members]
+    lacking = [text for text in absent if not os.path.lexists(resolved(text, site_file))]
+    return Restored(site, list(new), moved, lacking, aside)
 
 
 def _other_files(site_file: Path, state_dir: Path) -> dict[str, Path]:
@@ -180,7 +183,7 @@ def _require_known_members(members: list[ZipInfo], backup: Path) -> None:
 
 
 def _read_site(members: dict[str, Path], site_file: Path, backup: Path) -> tuple[dict[str, Any], Config]:
-    """The file as it is written, and its settings with the unpacked files in place of those that it names."""
+    """The site's file as written, and its settings, checked against the unpacked copies of its files."""
     try:
         data, trial = (read_toml(members[_SITE], config.LIMIT_MB) for _ in range(2))
     except BadInput as error:
@@ -203,7 +206,7 @@ def _allowed_state_dir(wanted: Path, given: Path | None, site_file: Path, backup
 
 
 def _is_below(path: Path, folder: Path) -> bool:
-    """A hidden name does not count, since a file such as .profile is run without being asked for."""
+    """False for a hidden name too, so that a backup cannot plant a file such as .profile."""
     return folder in path.parents and not any(part.startswith(".") for part in path.relative_to(folder).parts)
 
 

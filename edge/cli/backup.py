@@ -42,20 +42,24 @@ def backup(file: Path | None, config: Path | None, state_dir: Path | None, full:
         for sentence in left_out:
             warn(sentence)
         raise SystemExit(1 if left_out else 0)
+    has_failed = False
     try:
         click.echo(back_up(folder, now, file))
     finally:  # The second place matters most when the card is full.
-        if site and not file:
-            _back_up_to_second_place(site, config or installed_config(), now)
+        if site and not file and (fault := _back_up_to_second_place(site, config or installed_config(), now)):
+            click.echo(printable(f"Error: {fault}"), err=True)
+            has_failed = True
+    raise SystemExit(1 if has_failed else 0)
 
 
-def _back_up_to_second_place(site: "Config", site_file: Path, now: int) -> None:
+def _back_up_to_second_place(site: "Config", site_file: Path, now: int) -> str | None:
+    """Returns what went wrong, since raising it would hide an error from the card's own backup."""
     from edge import full_backup
     from edge.store.backups import back_up
 
     settings, place = site.backup, site.second_place
     if not (settings and place):
-        return
+        return None
     folder = site.site.state_dir
 
     def write(path: Path) -> list[str]:
@@ -68,7 +72,8 @@ def _back_up_to_second_place(site: "Config", site_file: Path, now: int) -> None:
         suffix = ".zip" if settings.full else ".db.gz"
         click.echo(place.back_up(site.site.id, suffix, now, write))
     except BadInput as error:
-        raise click.ClickException(printable(str(error))) from None
+        return str(error)
+    return None
 
 
 @click.command()
@@ -112,7 +117,9 @@ def _restore_all(file: Path, site_file: Path, state_dir: Path | None, now: int, 
     for path in restored.written:
         click.echo(printable(f"Wrote {path}"))
     for old, new in restored.moved.items():
-        warn(f"{old} was not written. The site's file now names the copy {new}, which nothing renews.")
+        warn(f"{old} was not written. The site's file now names the copy {new}. Keep that one up to date.")
+    for name in restored.lacking:
+        warn(f"The backup lacks {name}, which the site's file names. Put that file in its place.")
     if url := restored.site.web.lan_url:
         click.echo(f"The printed cards and links lead to {url}. Give this Pi that address.")
     return restored.replaced_database

@@ -249,6 +249,19 @@ def test_trouble_with_the_stick_is_noted_and_the_card_has_its_backup(room, stick
     assert (len(files(stick)), files(bare)) == (cause == "lacks a file", {})
 
 
+def test_a_card_and_a_stick_that_both_fail_are_both_named(room, stick):
+    use(room, stick / "gone")
+    (room.folder / "state/backups").touch()
+    result = room.run("backup")
+    assert result.exit_code == 2 and "state/backups" in result.stderr and "plugged in" in result.stderr
+
+
+def test_a_backup_that_lacks_a_named_file_is_restored_with_a_warning(room):
+    backup = backed_up(room, **{"files/data%2Fprices.csv": None})
+    result = restore(room, backup)
+    assert result.exit_code == 0 and "The backup lacks data/prices.csv" in result.stderr
+
+
 def test_the_service_has_a_notice_until_the_stick_is_back(shop, stick):
     shop.wire("web.port = 0")
     use(shop, stick / "usb")
