@@ -135,6 +135,8 @@ def _shown(settings: Settings, value: Any, key: str, kinds: list[Any]) -> str:
 def _is_public(text: str, key: str, kinds: list[Any]) -> bool:
     if text in _choices(kinds):
         return True
+    if all(map(_fields, kinds)):  # A value where a table belongs, such as a password under [machines].
+        return False
     if {int, float, bool, date} & set(kinds) and str not in kinds:
         if re.fullmatch(r"[\d:.+TZe -]+|True|False", text):
             return True

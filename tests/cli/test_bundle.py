@@ -188,6 +188,8 @@ def test_a_known_secret_is_found_however_it_is_escaped(secret):
         "prices.url = 'https://me:73519/x@example.org'",
         "mqtt.host = 'me:73519@example.org'",
         "mqtt.Key73519 = true",
+        "[programs]\nquick = { minutes = 15, kwh = 0.5 }\npassword = '73519'",
+        "machines.token = '73519'",
     ],
 )
 def test_a_secret_in_an_odd_place_is_hidden(tmp_path, line):
