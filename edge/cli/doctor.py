@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from edge.doctor.finding import Finding
 
 _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
+# This check covers plugs, boards and boxes too. The JSON keeps the name that scripts already use.
+_LABELS = {"pins": "machines"}
 # The installed command runs as the service's user, who cannot write in a technician's home folder.
 _SHARED_FOLDER = Path("/var/tmp")
 
@@ -75,7 +77,7 @@ def _known(port: int) -> int:
 def _lines(findings: list["Finding"]) -> Iterator[str]:
     for finding in findings:
         level = click.style(f"{finding.level:8}", fg=_COLOURS[finding.level])
-        yield f"{level}{finding.check:8} {printable(finding.detail)}"
+        yield f"{level}{_LABELS.get(finding.check, finding.check):8} {printable(finding.detail)}"
         if finding.fix:
             yield f"{'':17}Fix: {finding.fix}"
 

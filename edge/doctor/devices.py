@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from edge.config import Config
 from edge.config.assets import ConfiguredAsset
@@ -25,6 +25,13 @@ CHECK_METER = "Check the meter's cable or network, and [meter] in the site's fil
 CHECK_DEVICE = "Check the device's power and network, and its `device` table in the site's file."
 CHECK_BROKER = "Check that the broker runs, and [mqtt] in the site's file."
 CHECK_HOME_ASSISTANT = "Check that Home Assistant runs, and [home_assistant] in the site's file."
+
+
+class _Needs(Protocol):
+    @property
+    def needs_broker(self) -> bool: ...
+    @property
+    def needs_home_assistant(self) -> bool: ...
 
 
 def connect(settings: Broker) -> Link:
@@ -82,8 +89,11 @@ def machines(
 ) -> Iterator[Finding]:
     """What the connection finds out about the devices of these machines."""
     with ExitStack() as stack:
-        link = stack.enter_context(closing(connect(mqtt))) if mqtt and connection.needs_broker else None
-        client = stack.enter_context(logged_in(hub if connection.needs_home_assistant else None))
+        link = _link(stack, mqtt if connection.needs_broker else None)
+        client = _client(stack, hub if connection.needs_home_assistant else None)
+        if lack := _lack(connection, link, client):
+            yield from (Finding("pins", "failed", f"{name} needs {lack[0]}.", lack[1]) for name in wirings)
+            return
         for detail, fix in connection.diagnose(wirings, Context(site_id, link, home_assistant=client)):
             yield Finding("pins", "failed" if fix else "ok", detail, fix)
 
@@ -103,8 +113,11 @@ def meter(
 ) -> Iterator[Finding]:
     readings: list[tuple[float, float]] = []
     with ExitStack() as stack:
-        link = stack.enter_context(closing(connect(mqtt))) if mqtt and settings.needs_broker else None
-        client = stack.enter_context(logged_in(hub if settings.needs_home_assistant else None))
+        link = _link(stack, mqtt if settings.needs_broker else None)
+        client = _client(stack, hub if settings.needs_home_assistant else None)
+        if lack := _lack(settings, link, client):
+            yield Finding("meter", "failed", f"The meter needs {lack[0]}.", lack[1])
+            return
         source = stack.enter_context(closing(open_meter(settings, link, time.monotonic, client)))
 
         def has_spoken() -> bool:
@@ -132,19 +145,14 @@ def meter(
 def building(config: Config, clock: Clock) -> Iterator[Finding]:
     """Opens the building's devices together, as the service does, and sends them no setpoint."""
     with ExitStack() as stack:
-        link = None
-        if config.mqtt and any(one.needs_broker for one in config.devices.values()):
-            with suppress(BoxError):  # The broker's own check says why.
-                link = stack.enter_context(closing(connect(config.mqtt)))
-        # A Home Assistant that is away shows as a fault of each device that needs it.
+        needs_broker = any(one.needs_broker for one in config.devices.values())
         needs_hub = any(one.driver.needs_home_assistant for one in config.devices.values())
-        client = stack.enter_context(
-            open_client(config.home_assistant if needs_hub else None, time.monotonic)
-        )
+        link = _link(stack, config.mqtt if needs_broker else None)
+        client = _client(stack, config.home_assistant if needs_hub else None)
         opened: list[tuple[ConfiguredAsset, Device]] = []
         for asset in config.assets:
-            if asset.device.needs_broker and not link:
-                yield Finding("devices", "failed", f"{asset.id} needs the broker.", CHECK_BROKER)
+            if lack := _lack(asset.device.driver, link, client):
+                yield Finding("devices", "failed", f"{asset.id} needs {lack[0]}.", lack[1])
                 continue
             try:
                 device = open_device(
@@ -177,3 +185,26 @@ def _judged(asset: ConfiguredAsset, device: Device) -> Finding:
         fix = f"Check the names and units of its readings, and {asset.place}.max_kw."
         return Finding("devices", "failed", f"{said}. A value is missing or out of bounds.", fix)
     return Finding("devices", "ok", f"{said}.")
+
+
+def _link(stack: ExitStack, settings: Broker | None) -> Link | None:
+    """None if the broker is away. Its own check says why, so that the cause is told only once."""
+    with suppress(BoxError):
+        return stack.enter_context(closing(connect(settings))) if settings else None
+    return None
+
+
+def _client(stack: ExitStack, settings: HomeAssistant | None) -> "Client | None":
+    """As `_link`, for Home Assistant."""
+    with suppress(BoxError):
+        return stack.enter_context(logged_in(settings))
+    return None
+
+
+def _lack(device: _Needs, link: Link | None, client: "Client | None") -> tuple[str, str] | None:
+    """What the device needs and does not have, and the fix."""
+    if device.needs_broker and not link:
+        return "the broker", "Put the check `broker` right first."
+    if device.needs_home_assistant and not client:
+        return "Home Assistant", "Put the check `home-assistant` right first."
+    return None

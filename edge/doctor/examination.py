@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 from edge.config import Config
@@ -24,6 +25,7 @@ LIMIT_S = 30.0
 Check = tuple[str, Callable[[], Iterable[Finding]]]
 Notices = Callable[[], list[dict[str, str]]]  # the running service's, each with a `code` and a `detail`
 
+_SERVICE_SAYS = "The service says: "
 _READ_LOG = "Read its log with `journalctl -u laundry`."
 _NOTICES_THAT_ARE_NO_FAULT = ("estimated", "gave-way", "car", "unarmed")
 _NOTICES: dict[str, tuple[str, Level, str]] = {
@@ -66,8 +68,7 @@ def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[floa
     checks = list(_checks_that_disturb_nothing(config, clock))
     with ExitStack() as stack:
         try:
-            # The lock is held throughout, so that the service cannot start while a check uses its serial
-            # port.
+            # The lock keeps the service from starting while a check uses its serial port.
             if config.site.state_dir.is_dir():
                 stack.enter_context(locked(config.site.state_dir))
         except (BadInput, OSError):
@@ -75,7 +76,21 @@ def examine(config: Config, clock: Clock, notices: Notices, tick: Callable[[floa
         else:
             checks += _checks_of_devices(config, clock)
         findings = list(_run(checks, tick))
-    return sorted(findings, key=lambda finding: _ORDER.index(finding.check))
+    return sorted(_told_once(findings), key=lambda finding: _ORDER.index(finding.check))
+
+
+def _told_once(findings: list[Finding]) -> Iterator[Finding]:
+    """The service's notices repeat why the broker or Home Assistant is away, which has a line of its own."""
+    causes = {one.detail: one.check for one in findings if one.check in ("broker", "home-assistant")}
+    for finding in findings:
+        if finding.detail.startswith(_SERVICE_SAYS):
+            notice = finding.detail.removeprefix(_SERVICE_SAYS)
+            if causes.get(notice) == finding.check:
+                continue
+            for cause, check in causes.items():
+                notice = notice.replace(cause, f"see the check `{check}`.")
+            finding = replace(finding, detail=_SERVICE_SAYS + notice)
+        yield finding
 
 
 def _checks_that_disturb_nothing(config: Config, clock: Clock) -> Iterator[Check]:
@@ -142,7 +157,7 @@ def _as_the_service_sees_it(config: Config, notices: Notices) -> Iterator[Findin
         if notice["code"] in ("tariff", "backup"):  # The doctor checks those itself.
             continue
         check, level, fix = _NOTICES.get(notice["code"], ("service", "warning", _READ_LOG))
-        yield Finding(check, level, f"The service says: {notice['detail']}", fix)
+        yield Finding(check, level, _SERVICE_SAYS + notice["detail"], fix)
     codes = {notice["code"] for notice in told}
     if "wiring" not in codes:
         yield Finding("pins", "ok", "The service reports no fault in its pins, boards, plugs or boxes.")

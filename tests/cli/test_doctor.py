@@ -14,6 +14,7 @@ from edge.store.store import DATABASE, Store
 from tests.broker import Mosquitto
 from tests.devices import SimulatedBoard, SimulatedInverter, SimulatedPlug, SimulatedPort, telegram
 from tests.feeds.server import serve
+from tests.home_assistant import FakeHomeAssistant
 from tests.service import Service, eventually, free_port
 from tests.workshop import on_board
 
@@ -141,6 +142,25 @@ def test_a_lost_broker_does_not_hide_the_devices_that_need_none(shop, state):
             + battery("sound", inverter.address, "kw.register = 0, percent.register = 1")
         )
         assert examine(shop)[1]["devices"] == "sound reads kw = 0, percent = 0.pv needs the broker."
+
+
+def test_a_refused_login_is_told_once_and_what_it_hides_is_named(shop, state):
+    with Mosquitto(shop.folder, "") as broker, FakeHomeAssistant() as home:
+        shop.wire(
+            f'mqtt = {{ host = "127.0.0.1", port = {broker.port} }}\nweb.port = {free_port()}\n'
+            f'home_assistant = {{ url = "{home.url}", token = "wrong" }}\n'
+            'meter = { source = "home-assistant", entity = "sensor.power", max_kw = 43 }\n'
+            'pv = { max_kw = 5, device.home_assistant = { readings.kw.entity = "sensor.power" } }',
+            home='driver = "mains", plug = { kind = "shelly", topic = "washer-plug" }',
+        )
+        stopped = shop.run("doctor").output
+        with Service("run", "--config", shop.config) as service:
+            eventually(lambda: "refuses the login" in str(service.get("state")["notices"]), "a notice")
+            running = shop.run("doctor").output
+    assert stopped.count("refuses the login") == stopped.count("refuses the token") == 1, stopped
+    assert running.count("refuses the login") == running.count("refuses the token") == 1, running
+    assert "failed  machines home needs the broker." in stopped
+    assert "The meter needs Home Assistant." in stopped and "pv needs Home Assistant." in stopped
 
 
 def test_a_new_site_gets_warnings_in_plain_lines_and_no_state_folder(shop):
