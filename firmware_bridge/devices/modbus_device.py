@@ -58,6 +58,11 @@ class ModbusDevice(WiredDevice):
         found = self._map.fault
         return super().fault or (found and f"{self._name} {found}.")
 
+    def run_free(self, is_guarded: bool) -> None:
+        """Ends what a crash left. Some devices start their timer anew at each read, so it would not lapse."""
+        if self._steered and not self._owes_control:
+            self._hand_back()
+
     def close(self) -> None:
         with self._changed:
             self._closing = True
@@ -117,9 +122,10 @@ class ModbusDevice(WiredDevice):
         try:
             self._map.release(written.kw if written and self._monotonic() < written.lapses_s else None)
         except Failure as failure:
-            self._order_trouble = self._order_trouble or str(failure)
             if not failure.refused:
-                return
+                return  # It is tried again, and meanwhile the reading shows that the device is away.
+            if written:
+                self._order_trouble = self._order_trouble or str(failure)
         with self._changed:
             self._steered = self._owes_control = False
             self._written = None

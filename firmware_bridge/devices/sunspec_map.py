@@ -13,6 +13,8 @@ from firmware_bridge.modbus import Failure
 _INVERTERS = (103, 102, 101, 113, 112, 111)
 _ASLEEP, _ASLEEP_IN_701 = (1, 2), (0, 1)  # The states "off" and "sleeping".
 _LONGEST_S = 65534
+# The controller's setpoints last a slot and a minute. One with a longer timer, or none, is somebody else's.
+_LONGEST_OWN_S = 360
 _BOTH_LIMITS = 0b11  # StorCtl_Mod has one bit for the limit on charging, and one for that on discharging.
 _IN_PERCENT, _IN_WATTS = 0, 1  # WSetMod
 # Fronius lists its battery among the DC inputs, as "StCha 3" and "StDisCha 4".
@@ -48,6 +50,7 @@ class _SunSpecMap:
 
     _controls: tuple[_Control, ...]
     fault: str | None = None
+    _has_steered = False
 
     def __init__(self, peer: Peer) -> None:
         self._models = Models(peer)
@@ -57,6 +60,7 @@ class _SunSpecMap:
             raise Refusal(f"its revert timer cannot hold {valid_s} s")
 
     def steer(self, kw: float, valid_s: int) -> None:
+        self._has_steered = True
         with self._afresh() as models:
             if not (control := self._control()):
                 raise Failure(self._no_timer, refused=True)
@@ -71,8 +75,13 @@ class _SunSpecMap:
 
     def release(self, standing_kw: float | None) -> None:
         with self._afresh() as models:
-            if control := self._control():
+            if (control := self._control()) and (self._has_steered or self._is_left_over(control)):
                 models.put(control.model, **{control.enable: 0})
+
+    def _is_left_over(self, control: _Control) -> bool:
+        """Whether a setpoint stands that may be ours, from before a restart."""
+        timer_s = self._models.get(control.model, control.timer) or 0
+        return bool(self._models.get(control.model, control.enable)) and 0 < timer_s <= _LONGEST_OWN_S
 
     def _put_setpoint(self, control: _Control, watts: float) -> None:
         raise NotImplementedError

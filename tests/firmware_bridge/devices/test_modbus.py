@@ -241,3 +241,24 @@ device.close()
 def test_settings_that_cannot_work_are_refused(tmp_path, keys, complaint):
     with pytest.raises(ValidationError, match=complaint):
         DeviceSettings(modbus={"address": str(tmp_path / "tty")} | KEYS | keys)
+
+
+def test_control_that_a_crash_left_with_us_is_handed_back_once(bench):
+    device = bench.open(enable={"register": 12})
+    for writes in ([(12, [0])], []):
+        device.run_free(False)
+        assert bench.writes(len(writes)) == writes
+
+
+def test_a_hand_back_that_gets_through_late_leaves_no_fault(bench, inverter):
+    device = bench.open()
+    device.order(3, 300)
+    bench.writes(2)
+    inverter.stop()
+    device.order(None, 0)
+    eventually(lambda: device.fault, "the fault")
+    neighbour = bench.open()
+    eventually(lambda: neighbour.fault, "any try that was under way to end")
+    inverter.start()
+    bench.devices.reverse()
+    assert bench.writes(2) == [(TIMEOUT, [1]), (SETPOINT, [3000])] and device.fault is None

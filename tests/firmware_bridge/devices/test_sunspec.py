@@ -226,3 +226,14 @@ def test_nothing_is_written_where_a_model_used_to_be(serve, monkeypatch):
     battery.order(1, 300)
     assert writes(server, 1) == [{"StorCtl_Mod": 0}]
     assert "moved its SunSpec models" in fault(battery)
+
+
+@pytest.mark.parametrize(
+    ("is_on", "timer_s", "is_lifted"), [(1, 360, True), (0, 360, False), (1, 0, False), (1, 3600, False)]
+)
+def test_a_cap_from_before_a_crash_is_lifted_but_not_somebody_else_s(serve, is_on, timer_s, is_lifted):
+    server, panels = serve(changed(hybrid(), 123, WMaxLim_Ena=is_on, WMaxLimPct_RvrtTms=timer_s), "pv")
+    panels.run_free(False)
+    panels.close()
+    panels._thread.join()
+    assert server.writes == [{"WMaxLim_Ena": 0}] * is_lifted
