@@ -22,6 +22,7 @@ MESSAGE_GAP_S = 0.02
 _ANSWER_S = 10
 _BOOT_STEPS = 4  # A charger that has just booted takes no request until its BootNotification is answered.
 _AGAIN_S = 30
+_CLOCK_SET_S = 30
 _HEARTBEAT_S = 60
 _SAMPLE_INTERVALS_S = (10, 30, 60)  # Easee takes none under 30.
 _MOST_STRAY_ANSWERS = 20
@@ -52,6 +53,7 @@ class Session(ChargePoint):  # type: ignore[misc]
         # By connector and purpose: the last profile sent, when, and whether it was accepted.
         self._sent: dict[tuple[int, str], tuple[Profile, float, bool]] = {}
         self._asked_s: dict[tuple[int, str], float] = {}
+        self._clock_offset_s = self._now() - self._monotonic()
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -81,6 +83,7 @@ class Session(ChargePoint):  # type: ignore[misc]
             await asyncio.sleep(0 if self._has_booted else STEP_S)
         while True:
             self._note_alive()  # The connection's pings would have closed it otherwise.
+            self._follow_clock()
             if self._abilities is None:
                 await self._learn_abilities()
             for connector in self._connectors.values():
@@ -90,6 +93,13 @@ class Session(ChargePoint):  # type: ignore[misc]
                 self._is_configured = True
                 await self._configure_metering()
             await asyncio.sleep(STEP_S)
+
+    def _follow_clock(self) -> None:
+        """Profiles are sent anew when the clock is set. One that is dated in the future limits nothing."""
+        offset_s = self._now() - self._monotonic()
+        if abs(offset_s - self._clock_offset_s) > _CLOCK_SET_S:
+            self._clock_offset_s = offset_s
+            self._sent.clear()
 
     async def _learn_abilities(self) -> None:
         answer = await self._ask(call.GetConfiguration([_STACK_LEVEL, _UNIT]))

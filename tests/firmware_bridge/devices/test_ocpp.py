@@ -292,3 +292,12 @@ def test_a_certificate_is_taken_up_when_it_comes_and_when_it_is_renewed(garage, 
     assert garage.dial(ssl=trust).call("Heartbeat")["currentTime"]
     with pytest.raises((InvalidHandshake, OSError, ConnectionClosed)):
         garage.dial()
+
+
+def test_a_profile_that_was_dated_by_a_wrong_clock_is_sent_anew(garage):
+    device, charger = garage.open(), garage.dial()
+    device.run_free(False)
+    charger.profile_with(6)
+    garage.clock.time -= 86_400  # Until that day has passed, the charger would have no limit at all.
+    begins = timestamp(garage.clock.now() - 60)
+    eventually(lambda: charger.profile_with(6)["chargingSchedule"]["startSchedule"] == begins, "a new date")
