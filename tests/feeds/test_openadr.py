@@ -243,3 +243,8 @@ def test_a_plain_laundry_loads_only_the_settings():
     code = "import sys, edge.app; print(*(name for name in sys.modules if 'openadr' in name))"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert sorted(loaded) == ["edge.feeds.openadr", "edge.feeds.openadr.settings"]
+
+
+def test_a_program_s_id_may_be_written_as_a_number(server):
+    reading = read(server, event("a", NOON, 1, programID=69), program_id="69")
+    assert hours(reading.limits_kw) == [(0, 1, 1)]

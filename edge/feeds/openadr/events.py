@@ -92,7 +92,7 @@ class EventReader:
         targets = _targets(event)
         ours = {kind: set(names) for kind in targets if (names := self._settings.names(kind))}
         is_for_others = any(names.isdisjoint(targets[kind]) for kind, names in ours.items())
-        if is_for_others or event["programID"] != self._settings.program_id:
+        if is_for_others or str(event["programID"]) != self._settings.program_id:
             return []
         timed = list(periods(event))
         if any(one.start == one.end and one.end.timestamp() > self._since - DAY for _, one in timed):
