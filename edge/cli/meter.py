@@ -11,6 +11,7 @@ import click
 from edge.cli.options import FILE, Date, Number, as_json, print_json, site_file, site_store
 from edge.cli.reading import reading_options, tell
 from edge.domain.errors import BadInput
+from edge.domain.plural import counted
 
 if TYPE_CHECKING:
     from edge.config import Config
@@ -108,7 +109,7 @@ def import_(file: Path, config: Path, zone: ZoneInfo | None, hints: "Hints") -> 
         raise BadInput(
             f"{file}: has {load_kw.values.max():g} kW, which is beyond meter.max_kw; check its unit"
         )
-    click.echo(f"Imported {_store(site, load_kw):g} hours.")
+    click.echo(f"Imported {counted(_store(site, load_kw), 'hour')}.")
 
 
 @meter.command()
@@ -126,7 +127,7 @@ def correct(config: Path, start: datetime, end: datetime, kw: float) -> None:
     first, last = (int(wall.replace(tzinfo=site.site.timezone).timestamp()) for wall in (start, end))
     if not 0 < last - first <= 32 * DAY:
         raise BadInput("--until must be later than --from, by at most a month")
-    click.echo(f"Set {_store(site, Series.of([Point(first, last, kw)])):g} hours to {kw:g} kW.")
+    click.echo(f"Set {counted(_store(site, Series.of([Point(first, last, kw)])), 'hour')} to {kw:g} kW.")
 
 
 def _read(file: Path, zone: ZoneInfo | None, hints: "Hints") -> "Series":

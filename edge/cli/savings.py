@@ -1,6 +1,7 @@
 """A controlled plan beside no control, for the terminal."""
 
 from edge.cli.terminal import Table, console
+from edge.domain.plural import counted
 from edge.planning.problem import Plan, Problem
 from edge.reports.html.figures import evenness, short_span_remark
 from edge.reports.html.flows import is_building
@@ -33,7 +34,7 @@ def print_savings(
         table.row(label, f"{old:.2f}", f"{new:.2f}", f"{old - new:.2f}{share}")
     console.print(table)
     if problem.tasks and not counts:
-        counts = f"{len(problem.tasks)} jobs, {len(controlled.late)} late."
+        counts = f"{counted(len(problem.tasks), 'job')}, {len(controlled.late)} late."
     console.print(f"{counts} The fixed fee is not included.".strip())
     if remark := short_span_remark(problem, words_for(problem.zone, currency, "en")):
         console.print(remark)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import click
 import numpy as np
 
+from edge.domain.plural import counted
 from edge.domain.series import Series
 from edge.domain.signals import Batch
 from edge.domain.time import DAY, HOUR, Instant, day_start, iso, local, month_start
@@ -17,14 +18,14 @@ _BARS = 24
 
 
 def summary(batch: Batch, zone: ZoneInfo) -> str:
-    return _summary(batch.series, f"{'estimates' if batch.estimated else 'values'} in {batch.unit}", zone)
+    return _summary(batch.series, "estimate" if batch.estimated else "value", batch.unit, zone)
 
 
-def _summary(series: Series, what: str, zone: ZoneInfo) -> str:
+def _summary(series: Series, noun: str, unit: str, zone: ZoneInfo) -> str:
     first, last = (f"{local(int(time), zone):%Y-%m-%d %H:%M}" for time in (series.starts[0], series.ends[-1]))
     gaps = int((series.starts[1:] > series.ends[:-1]).sum())
-    text = f"{len(series)} {what}, {first} to {last} {zone.key}"
-    return text + (f", with {gaps} gap{'s' * (gaps > 1)}" if gaps else "")
+    text = f"{counted(len(series), noun)} in {unit}, {first} to {last} {zone.key}"
+    return text + (f", with {counted(gaps, 'gap')}" if gaps else "")
 
 
 def series_json(series: Series, key: str, zone: ZoneInfo) -> str:
@@ -89,7 +90,7 @@ def _print_days(whole: Series, unit: str, sources: Sequence[tuple[str, Series]],
                 *(f"{one:.4g}" for one in figures),
                 ", ".join(name for name, series in sources if len(series.between(start, end))),
             )
-    console.print(_summary(whole, f"values in {unit}", zone))
+    console.print(_summary(whole, "value", unit, zone))
     console.print(table)
 
 

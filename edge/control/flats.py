@@ -8,6 +8,7 @@ from edge.control.state import RoomState
 from edge.domain.access import TAG, flat_with, with_unique_codes
 from edge.domain.errors import Conflict, NotFound, Refused
 from edge.domain.job import Event
+from edge.domain.plural import counted
 from edge.domain.time import Instant
 
 
@@ -16,7 +17,7 @@ def set_flats(room: RoomState, command: SetFlats, now: Instant) -> None:
     if len(flats) > MOST_FLATS:
         raise Refused("There can be at most %(count)s flats.", count=MOST_FLATS)
     orders = room.orders.model_copy(update={"flats": flats})
-    room.change_orders(orders, now, f"the links of {len(command.secrets)} flats changed")
+    room.change_orders(orders, now, f"the links of {counted(len(command.secrets), 'flat')} changed")
     # The changed flats go last, so that no other flat's code gives way to theirs.
     kept = {flat: own for flat, own in room.access.items() if flat not in command.secrets}
     changed = {flat: replace(own, tag_hash=None) for flat, own in room.access.items() if flat not in kept}

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from edge.doctor.finding import Finding
 from edge.domain.errors import BadInput
+from edge.domain.plural import counted
 from edge.domain.time import DAY, Instant
 from edge.web.certificate import Certificate
 
@@ -26,7 +27,8 @@ def certificate(files: Certificate, lan_url: str, state_dir: Path, now: Instant)
         yield Finding("https", "failed", str(error), _RENEW)
         return
     if days < _WARN_DAYS:
-        yield Finding("https", "warning", f"The certificate has only {max(days, 0)} whole days left.", _RENEW)
+        left = counted(max(days, 0), "whole day")
+        yield Finding("https", "warning", f"The certificate has only {left} left.", _RENEW)
     else:
         yield Finding("https", "ok", f"The certificate fits {lan_url}, and has {days} days left.")
     for path in dict.fromkeys((files.chain.resolve(), files.key.resolve())):

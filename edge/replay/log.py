@@ -115,7 +115,7 @@ def scenario_from_log(
             "Each run keeps its weekday and time of day."
         )
     if days < log_days:
-        notes.append(f"Only the first {days} of the log's {log_days} days are replayed, since {limit}.")
+        notes.append(f"The replay covers only the first {days} of the log's {log_days} days, since {limit}.")
 
     # The last day's washes may be dried after midnight.
     until_s = ((first - _EPOCH).days + days) * DAY

@@ -19,6 +19,7 @@ from edge.domain.bill import NOTHING
 from edge.domain.errors import BadInput
 from edge.domain.job import Job
 from edge.domain.ledger import Entry
+from edge.domain.plural import counted
 from edge.domain.program import mean_kw
 from edge.domain.series import Series
 from edge.domain.signals import unit_of
@@ -45,7 +46,7 @@ class Archived(BadInput):
     def __init__(self, first_day: date, totals: dict[str, Any]) -> None:
         cost, kwh = (totals["with_control"][key] for key in ("cost", "energy_kwh"))
         super().__init__(
-            f"{first_day:%Y-%m} is kept as totals only: {totals['jobs']} runs, {kwh:.0f} kWh, "
+            f"{first_day:%Y-%m} is kept as totals only: {counted(totals['jobs'], 'run')}, {kwh:.0f} kWh, "
             f"a cost of {cost:.2f} and a saving of {totals['saved']:.2f} {totals['currency']}"
         )
         self.totals = totals
@@ -166,8 +167,8 @@ def _other_currency(part: Month) -> Text:
     before, after, currency = part.report.unplanned.bill, part.report.controlled.bill, part.site.currency
     return lambda words: (
         words.gettext(
-            "The currency was changed in this month. The figures leave out the time before that: "
-            "%(runs)s runs, a cost of %(cost)s and a saving of %(saved)s."
+            "The currency was changed in this month. The figures leave out the time before that, "
+            "with a cost of %(cost)s and a saving of %(saved)s. Runs in that time: %(runs)s."
         )
         % {
             "runs": words.number(len(part.lines)),
@@ -270,7 +271,7 @@ def _remarks(
 
     def estimates(words: Words) -> str:
         return words.gettext(
-            "%(count)s of the runs are priced by estimates, since their prices were not known."
+            "Runs that are priced by estimates, since their prices were not known: %(count)s."
         ) % {"count": estimated}
 
     def devices(words: Words) -> str:

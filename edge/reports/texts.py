@@ -76,6 +76,8 @@ def patience_is_assumed(words: Words) -> str:
 
 def visits_that_waited(visits: int, waited: int, late: int) -> Text:
     return lambda words: (
-        words.gettext("%(visits)s visits: %(waited)s chose to wait, and %(late)s of those were ready late.")
+        words.gettext(
+            "Visits: %(visits)s. Of those, %(waited)s chose to wait. Ready late after a wait: %(late)s."
+        )
         % {"visits": visits, "waited": waited, "late": late}
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from edge.domain.errors import BadInput
+from edge.domain.plural import counted
 from edge.files import decoded, read_bytes
 from edge.tables import xlsx
 
@@ -173,7 +174,9 @@ def _table(path: Path, separator: str, heading: Row, rows: Iterable[Row]) -> Tab
         table.lines.append(line)
         if any(cells[named_width:]) or (len(cells) > width and separator == "," and _has_split_number(cells)):
             fix = "; put a decimal comma in quotes" if separator == "," else ""
-            raise table.error(-1, f"has {len(cells)} cells, but the heading has {named_width}{fix}")
+            raise table.error(
+                -1, f"has {counted(len(cells), 'cell')}, but the heading has {named_width}{fix}"
+            )
         table.rows.append(cells if len(cells) == width else cells[:width] + ("",) * (width - len(cells)))
         if len(table.rows) * width > MOST_CELLS:
             raise _too_many(path, MOST_CELLS, "cells")

@@ -10,12 +10,15 @@ from babel.messages.extract import extract_from_dir
 from babel.messages.pofile import read_po
 
 from edge.config.sections import SiteSettings
-from edge.domain.site import Site
+from edge.control.commands import Book, BookPass, SetFlats
+from edge.domain.errors import Conflict
+from edge.domain.passes import Group
+from edge.domain.site import Rules, Site
 from edge.domain.tariff import Tariff
 from edge.language import LANGUAGES, Words
 from edge.password import Password
 from edge.reports.texts import OFFICE_LANGUAGES
-from tests.rig import site
+from tests.rig import at, site
 
 EDGE = Path(__file__).parents[2] / "edge"
 OFFICE = ("web/office/", "web/templates/office/", "web/flats.py", "web/templates/flats.html", "reports/")
@@ -93,3 +96,27 @@ def test_residents_get_the_sites_language_and_the_caretaker_english(open_room, t
     room, office = client.get("/").text, client.get("/caretaker/", follow_redirects=True).text
     assert f'<html lang="{language}"' in room and free in room
     assert '<html lang="en"' in office and "Log in" in office
+
+
+@pytest.mark.parametrize(
+    ("most", "english", "swedish"), [(1, "one booking ", "en bokning "), (2, "2 bookings", "2 bokningar")]
+)
+def test_a_limit_on_bookings_has_its_singular(open_room, most, english, swedish):
+    rig, _ = open_room(site=site(rules=Rules(bookings_per_flat=most)))
+    rig.send(SetFlats({"1101": "first"}))
+    for day in range(most):
+        rig.send(Book("first", at(f"2026-01-{16 + day} 12:00"), "wash"))
+    with pytest.raises(Conflict, match=english) as refused:
+        rig.send(Book("first", at("2026-01-19 12:00"), "wash"))
+    assert swedish in Words(rig.site, rig.now, "sv").refusal(refused.value)
+
+
+def test_a_limit_on_waiting_lists_has_its_singular(open_room):
+    cellar = Group(name="Cellar", machines=("washer-1",), passes=[[7, 10], [18, 21]])
+    rig, _ = open_room(site=site(rules=Rules(bookings_per_flat=1, groups=(cellar,))))
+    rig.send(SetFlats({"1101": "first", "1102": "second", "1103": "third"}))
+    morning, evening = at("2026-01-16 07:00"), at("2026-01-16 18:00")
+    for owner, start in (("first", morning), ("second", evening), ("third", morning)):
+        rig.send(BookPass(owner, "Cellar", start, or_wait=True))
+    with pytest.raises(Conflict, match="one pass at a time"):
+        rig.send(BookPass("third", "Cellar", evening, or_wait=True))

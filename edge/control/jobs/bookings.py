@@ -86,6 +86,8 @@ def require_allowance(
     if orders.flat_of(owner) is None:
         raise Refused("Only a flat's own link can book. Ask the caretaker for it.")
     if booked_count(owner, orders, jobs, passes, now) >= (most := site.rules.bookings_per_flat):
+        if most == 1:
+            raise Conflict("A flat can have one booking at a time. Use or cancel it first.")
         raise Conflict("A flat can have %(count)s bookings at a time. Use or cancel one first.", count=most)
 
 

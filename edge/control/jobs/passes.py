@@ -63,6 +63,8 @@ class Passes:
         if book.or_wait and self._is_booked(wanted, now):
             most = site.rules.bookings_per_flat
             if sum(one.flat == flat and one.state == "waiting" for one in room.passes) >= most:
+                if most == 1:
+                    raise Conflict("A flat can wait for one pass at a time. Leave the other list first.")
                 raise Conflict(
                     "A flat can wait for %(count)s passes at a time. Leave a list first.", count=most
                 )

@@ -254,8 +254,8 @@ def _outlay(text: str) -> float | None:
 def _totals_only(month: str, archived: "Archived", words: Words) -> str:
     totals = archived.totals
     return words.gettext(
-        "%(month)s is kept as totals only: %(runs)s runs, %(kwh)s kWh, a cost of %(cost)s "
-        "and a saving of %(saved)s."
+        "%(month)s is kept as totals only: %(kwh)s kWh, a cost of %(cost)s "
+        "and a saving of %(saved)s. Runs: %(runs)s."
     ) % {
         "month": month,
         "runs": words.number(totals["jobs"]),
