@@ -16,6 +16,15 @@ from edge.web.server import Backend, create_app, create_lan_app
 from tests.rig import Rig, hourly
 
 LAN = "http://laundry.test:8081"
+CHROMIUM_FEATURES_OFF = [
+    # Each window would take a second or two to draw the menus of an address bar that nobody sees.
+    "WebUIOmniboxPopup", "WebUIOmniboxAimPopup",
+    # This list replaces Playwright's, so it repeats those that disturb a test or ask the internet.
+    "AimEnabled", "AvoidCorsURLLoaderRestartOnRedirect", "AvoidUnnecessaryBeforeUnloadCheckSync",
+    "DestroyProfileOnBrowserClose", "HttpsFirstBalancedModeAutoEnable", "HttpsUpgrades", "LensOverlay",
+    "MediaRouter", "NetworkTimeServiceQuerying", "OptimizationHints", "PaintHolding", "PreconnectToSearch",
+    "ThirdPartyStoragePartitioning",
+]  # fmt: skip
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,7 +57,8 @@ def cheap_hashes(monkeypatch):
 def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("needs Chromium")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+    options = {"executable_path": chromium, "args": [f"--disable-features={','.join(CHROMIUM_FEATURES_OFF)}"]}
+    with sync_playwright() as playwright, playwright.chromium.launch(**options) as browser:
         yield browser
 
 

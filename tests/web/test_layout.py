@@ -48,6 +48,17 @@ SHOW = """async (html) => {
   document.body.replaceWith(fresh.body);
   fit();
 }"""
+# All pages in one call, so that Chromium lays each out but spends no time on painting it.
+FAULTS_OF_EACH = f"""async ([pages, mayScroll]) => {{
+  const show = {SHOW}, found = [];
+  const faults =
+{FAULTS};
+  for (const html of pages) {{
+    await show(html);
+    found.push(faults(mayScroll));
+  }}
+  return found;
+}}"""
 
 
 def stretch(text):
@@ -189,16 +200,14 @@ def assert_whole(canvas, pages, may_scroll=False):
     found = []
     for size in [*SCREENS, PHONE]:
         canvas.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
-        for name, (html, on_phone) in pages.items():
-            if on_phone and size != PHONE:
-                continue
-            check = (
-                f"async ([html, mayScroll]) => {{ await ({SHOW})(html); return (\n{FAULTS})(mayScroll); }}"
-            )
-            if faults := canvas.evaluate(check, [html, size == PHONE or may_scroll]):
+        shown = {name: html for name, (html, on_phone) in pages.items() if size == PHONE or not on_phone}
+        each = canvas.evaluate(FAULTS_OF_EACH, [list(shown.values()), size == PHONE or may_scroll])
+        for (name, html), faults in zip(shown.items(), each, strict=True):
+            if faults:
                 found.append(f"{size} {name}: {faults[:4]}")
             if (folder := os.environ.get("LAYOUT_PICTURES")) and " en " in name:
                 test = os.environ["PYTEST_CURRENT_TEST"].partition("[")[2].partition("]")[0]
+                canvas.evaluate(SHOW, html)
                 canvas.wait_for_timeout(100)  # The icons load anew.
                 canvas.screenshot(path=Path(folder, re.sub(r"\W+", "-", f"{test} {size[0]} {name}") + ".png"))
     assert not found, "\n".join(found)
@@ -260,9 +269,13 @@ def test_the_check_sees_each_kind_of_fault(open_room, canvas):
         "faint: Free": ".free .state { color: #aaa }",
     }
     canvas.set_viewport_size({"width": 800, "height": 480})
-    canvas.evaluate(SHOW, open_room(site=room_of(2, False))[1].get("/").text)
+    home = open_room(site=room_of(2, False))[1].get("/").text
+    canvas.evaluate(SHOW, home)
     for fault, style in spoilers.items():
         assert canvas.evaluate(FAULTS, False) == []
         sheet = canvas.add_style_tag(content=style)
         assert any(found.startswith(fault) for found in canvas.evaluate(FAULTS, False)), fault
         sheet.evaluate("sheet => sheet.remove()")
+    spoilt = home.replace("</main>", f"<style>{spoilers['faint: Free']}</style></main>")
+    with pytest.raises(AssertionError, match=r"^\(800, 480\) spoilt: \['faint: Free"):
+        assert_whole(canvas, {"sound": (home, False), "spoilt": (spoilt, False), "last": (home, False)})
