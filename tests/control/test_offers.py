@@ -146,6 +146,21 @@ def test_a_morning_deadline_is_met_by_a_move_at_night_only_if_that_is_asked_for(
     )
 
 
+@pytest.mark.parametrize("driver", ["advise", "pulse"])
+def test_a_drying_is_not_promised_in_a_dryer_that_is_full_until_later(make, driver):
+    rig = make("2026-01-15 12:00", hourly(), wiring={W: wiring(), "dryer-1": wiring(driver)})
+    rig.wish("19:30", "dryer-1", "dry", earliest="17:00")
+    with pytest.raises(Refused, match="cannot be ready before 19:00"):
+        rig.wash_and_dry("16:00", dryer="dryer")
+
+
+def test_a_tight_drying_goes_to_the_dryer_that_is_not_full(make):
+    wirings = {W: wiring(), "dryer-1": wiring("advise"), "dryer-2": wiring("advise")}
+    rig = make("2026-01-15 12:00", hourly(), site=site(wirings), wiring=wirings)
+    rig.wish("19:30", "dryer-1", "dry", earliest="17:00")
+    assert rig.wash_and_dry("14:10", dryer="dryer")[1].machine == "dryer-2"
+
+
 def test_two_residents_are_not_promised_the_same_dryer(make):
     rig = make_quiet(make, "12:00", {14: 0.1, 15: 0.1}, site=site([W, "washer-2", "washer-3", "dryer-1"]))
     mine, stale = shown(rig, dry=True)[-1], shown(rig, "washer-2", dry=True)[-1]

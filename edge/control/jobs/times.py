@@ -101,7 +101,7 @@ def _with_chosen_times(
         later = np.flatnonzero(np.isfinite(search.cost[last:]))
         search = ways.search(np.ones_like(awake), prices_queue=False)
         if not np.isfinite(search.cost[last]):
-            return jobs
+            return _behind_fixed_loads(jobs, others, now)
         if not is_up and len(later) and jobs[0].origin not in _MAY_MOVE_AT_NIGHT:
             time = spoken(prospect.grid.time(last + int(later[0])), now, site.zone)
             raise Refused("It cannot be ready before %(time)s. Choose a later time.", time=time)
@@ -113,6 +113,25 @@ def _with_chosen_times(
         start, timer_s = chosen[0].planned_start, chosen[0].timer_s
         timed[0] = replace(timed[0], planned_start=start, timer_s=timer_s, is_fixed=True)
     return _with_own_margins(timed, site, now)
+
+
+def _behind_fixed_loads(jobs: list[Job], others: Sequence[Job], now: Instant) -> list[Job]:
+    """Keeps later steps out of drums that wait for a timer or a press, which the planner takes to be free."""
+    full_until = {
+        job.machine: (job.planned_start or now) + job.profile.duration_s
+        for job in others
+        if job.state is State.WAITING and job.is_fixed
+    }
+    steps, start = jobs[:1], max(jobs[0].earliest, now)
+    for step in jobs[1:]:
+        start += steps[-1].profile.duration_s + step.min_gap_s
+        free_at = {name: full_until.get(name, now) for name in step.choices or (step.machine,)}
+        if max(free_at.values()) > start:
+            soonest = min(free_at.values())
+            free = tuple(name for name, time in free_at.items() if time <= max(start, soonest))
+            step = replace(step, machine=free[0], choices=free, earliest=max(step.earliest, soonest))
+        steps.append(step)
+    return steps
 
 
 def _with_own_margins(jobs: list[Job], site: Site, now: Instant) -> list[Job]:
