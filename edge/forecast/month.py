@@ -10,7 +10,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from edge.domain.bill import Rates
+from edge.domain.crowding import Crowding
 from edge.domain.peaks import PeakMeter
 from edge.domain.tariff import PeakCharge
 from edge.domain.time import DAY, Floats
@@ -20,13 +23,13 @@ _SHARE_OF_EARLIER_DAY = 0.96
 _SHARE_OF_LAST_MONTH = 0.9
 _DAYS_TO_JUDGE_A_MONTH = 14
 # A kW above the level may yet be passed by later days, so it is priced at only part of the fee.
-_SHARE_OF_FEE = 0.5
-# The month's peak comes on a busier day than average, so the load expected from later jobs is scaled up.
-# Those jobs can be moved too, so capacity for them is priced at a small part of the fee. Both figures
-# shrink in a quieter room, where the jobs may not come at all.
-_TIMES_LATER_LOAD = 1.5
+_SHARE_OF_FEE = 0.3
+# Later jobs can be moved too, so an excess that they are expected to cause is priced at a small part of the
+# fee. That part shrinks in a quieter room, where the jobs may not come at all.
 _SHARE_OF_FEE_FOR_LATER = 0.1
 _RUNS_OF_A_BUSY_DAY = 32
+# Later load comes in lumps. A quiet or a busy day differs from the mean by sqrt(_LUMP_KW * mean).
+_LUMP_KW = 0.4
 
 
 def defended_kw(
@@ -71,7 +74,7 @@ def free_levels_kw(rates: Rates, zone: ZoneInfo, last_month: Sequence[PeakMeter]
 
 def month_aware(rates: Rates, levels_kw: Sequence[float], later_kw: Floats, runs_a_day: float) -> Rates:
     """Rates to plan by, not to bill by."""
-    confidence = math.sqrt(min(runs_a_day / _RUNS_OF_A_BUSY_DAY, 1))
+    share_for_later = _SHARE_OF_FEE_FOR_LATER * math.sqrt(min(runs_a_day / _RUNS_OF_A_BUSY_DAY, 1))
     meters = []
     for meter, free_kw in zip(rates.meters, levels_kw, strict=True):
         if meter.charge.period == "day" or not meter.periods:
@@ -80,15 +83,27 @@ def month_aware(rates: Rates, levels_kw: Sequence[float], later_kw: Floats, runs
         freed = _free_up_to(meter, free_kw)
         meters.append(replace(freed, factor=meter.factor * _SHARE_OF_FEE))
         if later_kw.any():
-            crowded_kw = meter.means_kw(confidence * _TIMES_LATER_LOAD * later_kw)
-            meters.append(
-                replace(
-                    freed,
-                    factor=confidence * _SHARE_OF_FEE_FOR_LATER * meter.factor,
-                    metered_kw=crowded_kw,
-                )
-            )
+            meters.append(_crowding(freed, later_kw, share_for_later))
     return replace(rates, meters=tuple(meters))
+
+
+def _crowding(meter: PeakMeter, later_kw: Floats, share_of_fee: float) -> Crowding:
+    """Prices each interval's excess over the free level, as the mean of a quiet, a usual and a busy day."""
+    charge, expected_kw = meter.charge, meter.means_kw(later_kw) - meter.metered_kw
+    free_kw = max(charge.minimum_kw, sorted(meter.periods[0].past_kw)[-charge.top])
+    free_by_row_kw, shares = np.zeros((2, len(expected_kw)))
+    for period in meter.periods:
+        for day in period.days:
+            free_by_row_kw[day.rows], shares[day.rows] = max(free_kw, day.floor_kw), period.share
+    days_kw = expected_kw[:, None] + np.sqrt(_LUMP_KW * np.maximum(expected_kw, 0))[:, None] * (-1, 0, 1)
+    # Short intervals pay by their length, or a crowded hour would be paid for several times.
+    hours = min(charge.interval_minutes / 60, 1)
+    fee_per_kw = share_of_fee * meter.factor * charge.slope(free_kw) / charge.top * hours
+    return Crowding(
+        **vars(replace(meter, periods=())),
+        thresholds_kw=free_by_row_kw[:, None] - days_kw,
+        fees_per_kw=shares * fee_per_kw / days_kw.shape[1],
+    )
 
 
 def defending(rates: Rates, levels_kw: Sequence[float]) -> Rates:

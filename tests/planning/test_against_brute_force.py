@@ -5,10 +5,12 @@ import random
 import time
 from dataclasses import replace
 
+import numpy as np
 import pulp
 import pytest
 
 from edge.domain.site import Preferences
+from edge.forecast.month import month_aware
 from edge.planning.assets.asset import BrokenPlan
 from edge.planning.check import assess
 from edge.planning.goal import Goal
@@ -17,6 +19,7 @@ from edge.planning.milp.cbc import Answer, Cbc
 from edge.planning.milp.model import Milp
 from edge.planning.planner import make_plan
 from edge.planning.problem import Placement, Shape
+from edge.planning.solve import Effort
 from edge.scenario import Scenario
 from tests.scenarios import EXACT, at, job, raw, series
 
@@ -189,3 +192,18 @@ def test_phases_take_the_best_lengths_and_pauses(seed):
 
     plan = make_plan(problem, Preferences(), EXACT)
     assert_as_good(problem, plan, Goal(), list(every_outcome(problem, shapes)))
+
+
+@pytest.mark.parametrize(
+    ("seed", "tariff"), list(enumerate(["quarters", "within-hours", "steps", "changing"]))
+)
+def test_the_room_kept_for_later_jobs_is_priced_alike_by_the_search_and_by_cbc(seed, tariff):
+    problem, goal = small_case(seed, TARIFFS[tariff]), GOALS["cost"]
+    later_kw = np.random.default_rng(seed).uniform(0, 4, problem.grid.slots)
+    rates = month_aware(problem.rates, [3.0] * len(problem.rates.meters), later_kw, 100)
+    problem = replace(problem, rates=rates)
+    outcomes = list(every_outcome(problem))
+    exact = make_plan(problem, Preferences(), replace(EXACT, moves_per_job=0))
+    assert exact.status == "optimal"
+    for plan in (exact, make_plan(problem, Preferences(), Effort(use_cbc=False, nodes=0))):
+        assert_as_good(problem, plan, goal, outcomes)

@@ -3,6 +3,7 @@
 import numpy as np
 import pulp
 
+from edge.domain.crowding import Crowding
 from edge.domain.lines import SINGLE_PHASE_A_PER_KW
 from edge.domain.peaks import Day, PeakMeter, Period
 from edge.domain.time import Floats
@@ -80,6 +81,8 @@ class GridConnection:
         fixed_kw = meter.means_kw(self._fixed_bought_kw)
         added = {row: kw + fixed_kw[row] for row, kw in added.items()}
         least_kw, most_kw = meter.means_kw(np.maximum(self._least_kw, 0)), meter.means_kw(self._most_kw)
+        if isinstance(meter, Crowding):
+            return self._crowding_cost(meter, added, fixed_kw, most_kw)
         fees = []
         for period in meter.periods:
             least, most = (float(meter.peak_kw(period, means)) for means in (least_kw, most_kw))
@@ -92,6 +95,17 @@ class GridConnection:
                     peak = self._peak_kw(meter, period, added, least_kw)
                 fees.append(period.share * self._fee(meter, period, peak, most))
         return meter.factor * pulp.lpSum(fees)
+
+    def _crowding_cost(
+        self, meter: Crowding, added: dict[int, Expression], fixed_kw: Floats, most_kw: Floats
+    ) -> Expression:
+        fees = []
+        for (row, _), threshold_kw in np.ndenumerate(meter.thresholds_kw):
+            if most_kw[row] > threshold_kw:
+                above = self._builder.amount()
+                self._builder.require(above + threshold_kw >= added.get(row, fixed_kw[row]))
+                fees.append(above * meter.fees_per_kw[row])
+        return pulp.lpSum(fees)
 
     def _peak_kw(
         self, meter: PeakMeter, period: Period, added: dict[int, Expression], least_kw: Floats

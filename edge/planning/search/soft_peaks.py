@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from edge.domain.crowding import Crowding
 from edge.domain.peaks import PeakMeter, Period
 from edge.domain.time import Floats
 from edge.planning.layout import Layout, Window
@@ -30,6 +31,46 @@ class Pool:
         self.rows, self.floor_kw, self.fee_per_kw = rows, floor_kw, fee_per_kw
         self.levels = np.append(means_kw[rows], floor_kw)
         self.lean, self.shares = np.zeros((2, len(self.levels)))
+
+    def soft_top(self, levels: Floats) -> float:
+        """What is billed at those levels, in units of the softness."""
+        return float(_soft_max(levels))
+
+    def true_top(self) -> float:
+        return float(np.maximum.reduce(self.levels - self.lean))
+
+    def rise(self, reach: "Reach") -> Floats:
+        """By how much `soft_top` would rise, for each of a task's starts."""
+        np.exp(self.levels - _soft_max(self.levels), self.shares)
+        return np.asarray(np.log1p(reach.growth.dot(reach.shares)))
+
+
+class CrowdedPool(Pool):
+    """A `Crowding`. Here a level is how far a row's mean power is above one of that row's thresholds.
+
+    Every level above 0 is billed, weighted by `shares`. That gives the search a slope without any smoothing.
+    """
+
+    def __init__(self, meter: Crowding, means_kw: Floats, weight: float) -> None:
+        above_kw = (means_kw[:, None] - meter.thresholds_kw).ravel()
+        top_fee_per_kw, self._per_row = meter.fees_per_kw.max(initial=0), meter.thresholds_kw.shape[1]
+        super().__init__(slice(0, len(above_kw)), above_kw, 0.0, weight * top_fee_per_kw)
+        self.shares[:-1] = meter.fees_per_kw.repeat(self._per_row) / (top_fee_per_kw or 1.0)
+
+    def by_level(self, rows: slice, added_kw: Floats) -> tuple[slice, Floats]:
+        """What a task adds to some rows, repeated for each of their thresholds."""
+        count = self._per_row
+        return slice(rows.start * count, rows.stop * count), added_kw.repeat(count, axis=1)
+
+    def soft_top(self, levels: Floats) -> float:
+        return float(np.maximum(levels, 0).dot(self.shares))
+
+    def true_top(self) -> float:
+        return self.soft_top(self.levels)
+
+    def rise(self, reach: "Reach") -> Floats:
+        """It includes what the other tasks pay in those rows, which is the same for each start."""
+        return np.asarray(np.maximum(reach.added + reach.levels, 0).dot(reach.shares))
 
 
 Levels: TypeAlias = list[tuple[Pool, Floats]]
@@ -56,12 +97,17 @@ class SoftPeaks:
         rates = layout.problem.rates
         for index, meter in enumerate(rates.meters if weight else ()):
             means_kw = meter.means_kw(np.maximum(layout.fixed_kw[: rates.grid.slots], 0))
-            pools = [
-                pool for p in meter.periods if p.days for pool in self._pools(meter, p, means_kw, weight)
-            ]
+            added = {window: layout.alone(window).means_kw[index] for window in layout.windows}
+            if isinstance(meter, Crowding):
+                crowded = CrowdedPool(meter, means_kw, weight)
+                pools: list[Pool] = [crowded]
+                added = {window: crowded.by_level(*by_row) for window, by_row in added.items()}
+            else:
+                periods = [period for period in meter.periods if period.days]
+                pools = [pool for period in periods for pool in self._pools(meter, period, means_kw, weight)]
             self._all_pools += pools
-            for window in layout.windows:
-                self._reach(window, pools, *layout.alone(window).means_kw[index])
+            for window, (rows, added_kw) in added.items():
+                self._reach(window, pools, rows, added_kw)
         reaches = [reach for some in self.reaches.values() for reach in some]
         self._pools_in_reach = list(dict.fromkeys(reach.pool for reach in reaches))
         self.step_kw = max((float(reach.added_kw.max()) for reach in reaches), default=0.0) or 1.0
@@ -75,7 +121,7 @@ class SoftPeaks:
 
     def lean(self) -> None:
         """Makes rows that stay below the top look lower still, as a Lagrange multiplier of zero would."""
-        for pool in self._pools_in_reach:
+        for pool in (one for one in self._pools_in_reach if not isinstance(one, CrowdedPool)):
             true = pool.levels - pool.lean
             lean = pool.lean + true * (_LEAN_RATE * self._softness_kw / self.step_kw)
             pool.lean = np.maximum(lean - lean.max(), -_LEAN_DEPTH)
@@ -104,9 +150,7 @@ class SoftPeaks:
     def add_rise(self, window: Window, costs: Floats) -> None:
         """Adds to each start's cost how much the peak charges would rise with the task there."""
         for reach in self.reaches[window]:
-            pool = reach.pool
-            np.exp(pool.levels - _soft_max(pool.levels), pool.shares)
-            costs += np.log1p(reach.growth.dot(reach.shares)) * (pool.fee_per_kw * self._softness_kw)
+            costs += reach.pool.rise(reach) * (reach.pool.fee_per_kw * self._softness_kw)
 
     def levels(self, windows: list[Window]) -> Levels:
         """A copy of the levels that these tasks can change."""
@@ -116,15 +160,12 @@ class SoftPeaks:
     def rise_since(self, before: Levels) -> float:
         rise = 0.0
         for pool, levels in before:
-            rise += pool.fee_per_kw * (_soft_max(pool.levels) - _soft_max(levels))
+            rise += pool.fee_per_kw * (pool.soft_top(pool.levels) - pool.soft_top(levels))
         return rise * self._softness_kw
 
     def true_cost(self) -> float:
         """The charges by each pool's highest row, with no softness and no lean."""
-        cost = 0.0
-        for pool in self._pools_in_reach:
-            cost += pool.fee_per_kw * np.maximum.reduce(pool.levels - pool.lean)
-        return cost * self._softness_kw
+        return sum(pool.fee_per_kw * pool.true_top() for pool in self._pools_in_reach) * self._softness_kw
 
     def restore(self, before: Levels) -> None:
         for pool, levels in before:
