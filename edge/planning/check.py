@@ -104,8 +104,10 @@ def gap_overruns(task: Task, placements: Placements) -> dict[str, int]:
 
 
 def _lateness(problem: Problem, task: Task, placements: Placements) -> float:
-    overdue = problem.overdue(task, np.array([placements[task.id].end]))
-    return float(overdue[0]) + sum(gap_overruns(task, placements).values())
+    end = placements[task.id].end
+    is_in_time = end <= min(task.deadline, problem.grid.slots)
+    overdue = 0.0 if is_in_time else float(problem.overdue(task, np.array(end)))
+    return overdue + sum(gap_overruns(task, placements).values())
 
 
 def _energy_cost(problem: Problem, placed: Placement) -> float:

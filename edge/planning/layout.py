@@ -154,10 +154,13 @@ class Layout:
         placed, net_kw, busy = dict(self.started), self.fixed_kw.copy(), self.busy()
         fuses = self.problem.line_fuses
         spare_a = fuses.cap_a - self.fixed_a if fuses else None
+        has_fuse = np.isfinite(self.caps_kw[0]).any()
         for window in self.windows:
             ends = [placed[leader.task.id].end + window.task.min_gap for leader in window.leaders]
             first = max([window.first, *ends])
-            found = self._first_free(window, first, busy, self.caps_kw[0] - net_kw, spare_a)
+            found = self._first_free(
+                window, first, busy, self.caps_kw[0] - net_kw if has_fuse else None, spare_a
+            )
             machine, start = found or self._first_free(window, first, busy) or _no_room(window)
             placed[window.task.id] = Placement(machine, start, window.task.shape)
             net_kw[start : start + window.length] += window.kw

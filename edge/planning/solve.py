@@ -1,5 +1,6 @@
 """Plans jobs in three steps: a search finds a good plan, CBC improves it, and a check accepts that."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +30,8 @@ class Effort:
     """How hard to try.
 
     With `nodes`, work is limited by counts instead of time, so each run gives the same plan, and `seconds` is
-    only a safety limit.
+    only a safety limit. With more than `most_jobs_to_anneal`, an earlier plan that can be made to keep every
+    rule is only polished.
     """
 
     seconds: float = 10.0
@@ -38,9 +40,10 @@ class Effort:
     use_cbc: bool = True
     nodes: int | None = None
     cbc_path: str | None = None
+    most_jobs_to_anneal: float = math.inf
 
 
-QUICK = Effort(moves_per_job=1, sweeps=1, use_cbc=False, nodes=0)
+QUICK = Effort(moves_per_job=1, sweeps=1, use_cbc=False, nodes=0, most_jobs_to_anneal=60)
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,8 @@ class _JobSearch:
         if effort.use_cbc and effort.nodes is None and self._too_large_for_cbc():
             self._search_until(self._began + _SEARCH_ALONE_SHARE * effort.seconds)
             return Solution(self.best, "feasible")
-        if effort.moves_per_job:
+        is_large = len(self._layout.windows) > effort.most_jobs_to_anneal
+        if effort.moves_per_job and not (is_large and hints and not any(self.best.violation_sizes)):
             moves = max(effort.moves_per_job * len(self._layout.windows), _LEAST_MOVES)
             share = _SEARCH_SHARE if effort.use_cbc else 0.9
             until = self._began + share * self._effort.seconds

@@ -4,6 +4,8 @@ import pytest
 
 from edge.domain.site import Preferences
 from edge.planning.planner import make_plan
+from edge.planning.problem import Placement
+from edge.planning.search.anneal import Annealer
 from edge.planning.solve import QUICK
 from edge.scenario import Scenario
 from tests.scenarios import EXACT, at, job, planned, raw, series, starts
@@ -181,3 +183,15 @@ def test_a_front_may_be_one_point(more):
 def test_no_jobs_is_a_plan_too():
     plan = planned(raw([0.5], [], base_load=series([2])))
     assert (plan.status, plan.bill.cost) == ("optimal", 1.0)
+
+
+@pytest.mark.parametrize(("most_jobs", "fuse_kw", "is_annealed"), [(2, 9, True), (1, 9, False), (1, 1, True)])
+def test_a_large_quick_plan_is_annealed_only_if_it_breaks_a_rule(
+    monkeypatch, most_jobs, fuse_kw, is_annealed
+):
+    runs = []
+    monkeypatch.setattr(Annealer, "run", lambda *_: runs.append(True))
+    problem = Scenario.model_validate(raw([1, 0.1, 1, 1], [job("a"), job("b")], fuse_kw=fuse_kw)).problem()
+    earlier = {"a": Placement("machine-a", 0, problem.tasks[0].shape)}
+    plan = make_plan(problem, Preferences(), replace(QUICK, most_jobs_to_anneal=most_jobs), [earlier])
+    assert (bool(runs), "09:00" in starts(plan).values()) == (is_annealed, True)
