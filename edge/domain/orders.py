@@ -55,13 +55,13 @@ class Orders(Model):
         return next((flat for flat, secret in self.flats.items() if secret == owner), None)
 
     def applied(self, site: Site) -> Site:
-        aim = self.model_dump(include={"objective", "co2_weight"}, exclude_none=True)
+        aim = {key: value for key in ("objective", "co2_weight") if (value := getattr(self, key)) is not None}
         return replace(
             site,
             limits=site.limits + self.limits,
             incentives=site.incentives + self.incentives,
             out_of_order=self.out_of_order,
-            preferences=site.preferences.model_copy(update=aim),
+            preferences=site.preferences.model_copy(update=aim) if aim else site.preferences,
         )
 
     def adding(self, order: Limit | Incentive, origin: str, now: Instant) -> "Orders":

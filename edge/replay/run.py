@@ -20,7 +20,7 @@ from edge.domain.series import Series
 from edge.domain.signals import Signal
 from edge.domain.site import PROGRAM_JOIN, Machine, Preferences, Rules, Site
 from edge.domain.time import DAY, HOUR, MINUTE, SLOT, Grid, Instant, ManualClock
-from edge.feeds.day_ahead import DayAhead
+from edge.feeds.day_ahead import DayAhead, published_until
 from edge.feeds.feed import Feed
 from edge.planning.assets.battery import Battery
 from edge.planning.assets.pv import PV, Panels
@@ -40,7 +40,10 @@ _NOTICE_S = 36 * HOUR
 _EFFORT = Effort(seconds=600, moves_per_job=24, sweeps=2, nodes=20)
 _MOST_JOBS_FOR_CBC = 6
 _SMALL_ROOM = 8
-_ROOM_EVERY_S = 30 * MINUTE
+# A solve with no news gives a small room the same plan again, and a large room seldom a better one.
+_LARGE_ROOM_EVERY_S = 4 * HOUR
+# The loop's periodic work, such as solving again and learning, falls on multiples of this.
+_LONGEST_LEAP_S = 2 * HOUR
 # A scenario's jobs bring their own programs, but a machine must have one for an unannounced start.
 _ANY = "any"
 # A building's forecasts are exact here, so a solve with no news only moves the horizon on.
@@ -63,8 +66,9 @@ def replay(
         )
     if history := scenario.history:
         past = {"load": history.base_load.series} | ({"pv": history.pv.series} if history.pv else {})
-    problem, clock, jobs = scenario.problem(), ManualClock(scenario.start), _jobs(scenario)
-    placements = dict(Layout(problem).started)
+    problem, clock = scenario.problem(), ManualClock(scenario.start)
+    layout = Layout(problem)
+    jobs, placements = _jobs(scenario, layout), dict(layout.started)
     coming = deque(
         sorted((job for job in jobs if job.state is State.RESERVED), key=lambda job: job.created_at)
     )
@@ -121,8 +125,9 @@ def _quiet_s(snapshot: Snapshot, coming: Sequence[Job], grid: Grid) -> int:
         return min(coming[0].created_at - now, DAY)
     times = [(job.expected_end if job.started_at else job.planned_start) or now for job in jobs]
     times += [coming[0].created_at] if coming else []
-    # New prices come on the half hour too.
-    soonest = min([(now // _ROOM_EVERY_S + 1) * _ROOM_EVERY_S, *times])
+    soonest, zone = min([(now // _LONGEST_LEAP_S + 1) * _LONGEST_LEAP_S, *times]), snapshot.site.zone
+    if published_until(soonest, zone) != published_until(now, zone):
+        return grid.slot_s  # New prices come before then.
     return max(grid.time(grid.ceil(soonest)) - now, grid.slot_s)
 
 
@@ -167,6 +172,16 @@ def _planner(problem: Problem, preferences: Preferences, effort: Effort, hints: 
     return make_plan(problem, preferences, replace(effort, use_cbc=small or bool(problem.assets)), hints)
 
 
+def _large_room_planner(
+    problem: Problem, preferences: Preferences, effort: Effort, hints: Sequence[Placements]
+) -> Plan:
+    """Small problems are only its quiet hours, so CBC is kept for what the search cannot do."""
+    has_pauses = any(task.phases for task in problem.tasks)
+    if problem.assets or has_pauses or preferences.objective != "cost" or preferences.risk_budget is not None:
+        return _planner(problem, preferences, effort, hints)
+    return make_plan(problem, preferences, replace(effort, use_cbc=False), hints)
+
+
 def dependencies_for(
     scenario: Scenario, clock: ManualClock, machines: Iterable[str], simulated: SimulatedDevices | None
 ) -> Dependencies:
@@ -184,8 +199,9 @@ def dependencies_for(
         wirings,
         lambda wake, resume: Box(wirings),
         feeds,
-        # In a small room, a solve with no news gives the same plan again.
-        Solver(_planner, _EFFORT, every_s=_ROOM_EVERY_S if len(wirings) > _SMALL_ROOM else None),
+        Solver(_large_room_planner, _EFFORT, every_s=_LARGE_ROOM_EVERY_S, answers_at_once=not simulated)
+        if len(wirings) > _SMALL_ROOM
+        else Solver(_planner, _EFFORT, every_s=None),
         meter=ScenarioMeter(other_kw) if scenario.base_load or scenario.pv else SiteMeter(),
     )
     if not simulated:
@@ -235,10 +251,9 @@ def _site(scenario: Scenario, jobs: list[Job]) -> Site:
     )
 
 
-def _jobs(scenario: Scenario) -> list[Job]:
+def _jobs(scenario: Scenario, layout: Layout) -> list[Job]:
     """The jobs, each after those that it follows. `created_at` is when the controller is told of it."""
     grid, runs = scenario.grid, {run.id: run for run in scenario.runs}
-    layout = Layout(scenario.problem())
     heard: dict[str, Instant] = {}
     jobs = []
     for name in [*layout.started, *(window.task.id for window in layout.windows)]:

@@ -63,6 +63,14 @@ def test_the_solver_is_asked_on_news_and_on_each_slot_but_not_on_each_tick(make)
     assert rig.notices == set()
 
 
+def test_a_solver_that_answers_at_once_needs_no_quick_plan(make, monkeypatch):
+    rig = make(prices=hourly({9: 0.1}), solver=Solver(effort=QUICK, answers_at_once=True))
+    job = rig.wish("12:00")
+    monkeypatch.setattr(scheduler, "_search", lambda *_: pytest.fail("A quick plan was made"))
+    rig.run_until("08:12")
+    assert wall(rig.command_queue.snapshot.plan.start(job.id)) == "09:00"
+
+
 def test_a_request_is_answered_after_one_quick_plan_and_then_goes_to_the_solver(make, monkeypatch):
     later = Later()
     rig = make(prices=hourly({9: 0.1}), executor=later)

@@ -38,6 +38,27 @@ def test_leaping_over_quiet_slots_changes_nothing(monkeypatch):
     assert replay(case).placements == leaping.placements
 
 
+@pytest.mark.parametrize(
+    ("machines", "program", "uses_cbc"),
+    [
+        (8, {"minutes": 60, "kwh": 1}, True),
+        (9, {"minutes": 60, "kwh": 1}, False),
+        (9, {"phases": [{"minutes": 60, "kwh": 1}]}, True),
+    ],
+)
+def test_a_large_room_asks_cbc_only_for_what_the_search_cannot_do(monkeypatch, machines, program, uses_cbc):
+    asked = set()
+
+    def planner(problem, preferences, effort, hints):
+        asked.add(effort.use_cbc)
+        return make_plan(problem, preferences, QUICK, hints)
+
+    monkeypatch.setattr(run, "make_plan", planner)
+    choices = [f"m{number}" for number in range(machines)]
+    replayed(raw([0.9, 0.1], [job("w", 0, 2, machine=choices)], programs={"hour": program}))
+    assert asked == {uses_cbc}
+
+
 def test_a_job_is_not_seen_before_it_is_known():
     jobs = [job("first", 0, 3, machine="m"), job("second", 1.5, 3, machine="m", known_at=at(1.5))]
     data = raw([1, 0.1, 0.1], jobs, programs={"hour": {"minutes": 90, "kwh": 1}})

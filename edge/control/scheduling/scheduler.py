@@ -33,12 +33,16 @@ _AS_ANNOUNCED = replace(_RECHECK, sweeps=0)
 
 @dataclass(frozen=True)
 class Solver:
-    """How the background solver is run. When nothing changes, it still solves again every `every_s`."""
+    """How the background solver is run. When nothing changes, it still solves again every `every_s`.
+
+    On a simulated clock it `answers_at_once`, and then no quick plan is needed in the meantime.
+    """
 
     planner: Planner = make_plan
     effort: Effort = field(default_factory=Effort)
     every_s: int | None = SLOT
     self_test: bool = False
+    answers_at_once: bool = False
 
 
 class Scheduler:
@@ -75,7 +79,8 @@ class Scheduler:
         if wanted or (new_slot and self._overtaken(situation.now)):
             self._outdated = True
             self._wanted |= wanted
-            self._plan_here(situation, QUICK if news else _RECHECK)
+            if not (wanted and self._solver.answers_at_once and self._has_work(situation)):
+                self._plan_here(situation, QUICK if news else _RECHECK)
         self._collect(situation)
         if self._wanted and self._solving is None:
             self._ask_solver(situation)
