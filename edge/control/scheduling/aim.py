@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from edge.control.scheduling.situation import Situation
+from edge.control.scheduling.situation import Situation, regridded
 from edge.domain.bill import Rates
 from edge.domain.calendar import Calendar
 from edge.domain.peaks import PeakMeter, period_numbers
@@ -72,10 +72,7 @@ class Aiming:
                 *self._prices(self._rates),
                 self._limit_kw,
                 self._storage,
-                sum(
-                    max(readings[name]["percent"] / 100 * one.capacity_kwh - one.min_kwh, 0)
-                    for name, one in batteries.items()
-                ),
+                sum(max(one.held_kwh(readings[name]) - one.min_kwh, 0) for name, one in batteries.items()),
                 sum(one.end_kwh - one.min_kwh for one in batteries.values()),
                 peaks,
                 day_start(grid.start, site.zone, 1),
@@ -96,11 +93,7 @@ class Aiming:
     def _rest_kw(self) -> Floats:
         """The meter's power without the batteries, in each future."""
         situation, plan, grid = self._situation, self._plan, self._grid
-        times, rest_kw = grid.times(), self._unsteered_kw()
-
-        def planned(kw: Floats) -> Floats:
-            return np.nan_to_num(Series.regular(plan.grid.start, plan.grid.slot_s, kw).at(times))
-
+        rest_kw, planned = self._unsteered_kw(), partial(regridded, old=plan.grid, new=grid)
         slots, ours = plan.grid.slots, (*self._batteries, PV)
         runs_kw, waiting_kw = np.zeros((2, slots))
         for placed in plan.placements.values():

@@ -152,7 +152,7 @@ class Situation:
             return problem
         around = self.surroundings(grid)
         wanted = (
-            {name: _shifted(kw, earlier.grid, grid) for name, kw in earlier.setpoints.items()}
+            {name: regridded(kw, earlier.grid, grid) for name, kw in earlier.setpoints.items()}
             if earlier
             else {}
         )
@@ -234,7 +234,7 @@ class Situation:
             fuses = fuses.with_held(PV, -self.surroundings(grid).pv_kw)
         if plan and plan.assets_a is not None and plan.assets_kw is not None:
             uneven_a = [
-                _shifted(a, plan.grid, grid) for a in plan.assets_a - fuses.even_a_per_kw * plan.assets_kw
+                regridded(a, plan.grid, grid) for a in plan.assets_a - fuses.even_a_per_kw * plan.assets_kw
             ]
             fuses = replace(fuses, uneven_a=fuses.uneven_a + np.array(uneven_a))
         return fuses
@@ -245,7 +245,7 @@ class Situation:
         if self.building:
             kw = kw - self.surroundings(grid).pv_kw
         if plan and plan.assets_kw is not None:
-            kw = kw + _shifted(plan.assets_kw, plan.grid, grid)
+            kw = kw + regridded(plan.assets_kw, plan.grid, grid)
         return kw
 
     @property
@@ -300,7 +300,8 @@ class Situation:
         return free_levels_kw(rates, site.zone, last_month)
 
 
-def _shifted(kw: Floats, old: Grid, new: Grid) -> Floats:
+def regridded(kw: Floats, old: Grid, new: Grid) -> Floats:
+    """The same power on another grid, and 0 where the old one does not reach."""
     return np.nan_to_num(Series.regular(old.start, old.slot_s, kw).at(new.times()))
 
 
