@@ -23,6 +23,7 @@ from edge.tables.table import Progress, Table
 from edge.tables.timeline import LongSteps, timeline
 from edge.tables.units import CO2, LOAD, PRICE, TRACE, Quantity, Unit, words
 from edge.tables.values import value_columns
+from edge.tables.vocabulary import HIGH
 
 _MOST_MACHINE_KW = 50
 
@@ -89,8 +90,15 @@ def read_load(
     table = chosen.table
     columns, unit = value_columns(table, LOAD, hints.unit, chosen.column)
     registers = np.array([numbers(table, column, unit) for column in columns])
+    names = [table.headings[column] for column in columns]
     if chosen.register_column is not None:
+        names = [*dict.fromkeys(table.column(chosen.register_column))]
         table, registers = side_by_side(table, times, chosen.register_column, registers.sum(axis=0))
+    # A high and a low rate take turns. Two powers that mostly come together are a maximum and a minimum.
+    overlap = ((registers > 0).sum(axis=0) > 1).mean()
+    if not unit.is_energy and any(map(HIGH.are_in, names)) and overlap > 0.5:
+        cause = "has a high and a low power at the same time, which cannot be added"
+        raise table.error(None, f"{cause}; choose the mean with --column")
     label = f"{table.headings[columns[0]]} {hints.unit or ''}"
     load_kw = mean_kw(timeline(table, times, zone, hints.date_order), registers, unit, label)
     _tell(table, tell)

@@ -279,5 +279,8 @@ def _joined(table: Table, columns: list[int]) -> list[str]:
 def _hours(table: Table, hours: list[int]) -> list[str]:
     if (0 in hours) == (24 in hours):
         raise table.error(None, "does not show whether hours count from 0 or from 1; write them like 18:00")
+    if 25 in hours:
+        cause = "counts a 25th hour, so its numbers are not the clock's; write the hours like 18:00"
+        raise table.error(hours.index(25), cause)
     first = 0 if 0 in hours else 1
     return [f"{hour - first}:00" for hour in hours]

@@ -171,9 +171,15 @@ def _presumed(table: Table, columns: list[int], quantity: Quantity, told: str) -
 
 
 def _without_vat(table: Table, column: int, unit: Unit, given: str) -> Unit:
-    """The heading is believed before a title. The rate may also come from the user."""
-    texts = table.headings[column], _in_unit_columns(table), *table.titles, given
-    said = next(filter(mentions_vat, texts), "")
+    """The heading is believed first, then the rows' labels, then the titles. The user may give the rate."""
+    near = [*filter(mentions_vat, (table.headings[column], _in_unit_columns(table), *table.rows[0]))]
+    titles = [*filter(mentions_vat, table.titles)]
+    if not near and len({*map(includes_vat, titles)}) > 1:
+        if vat_rate(given) is None:
+            fix = 'say which holds, as in --unit "öre/kWh incl. 25% VAT" or --unit "öre/kWh 0% VAT"'
+            raise table.error(None, f"the lines above it disagree on VAT; {fix}")
+        titles = []
+    said = [*near, *titles, given][0]
     if not includes_vat(said):
         return unit
     rate = vat_rate(said) if vat_rate(given) is None else vat_rate(given)

@@ -11,7 +11,8 @@ _WITHOUT = (
 )
 _WITH = r"(?:in[ck]l?\w*|with|m|med|mit|met|sis\w*)"
 _INCLUDED = r"(?:included|inkluder(?:ad|a?t|et)|ingår|enthalten|inbegrepen|in[ck]l\W*$)"
-_NAMED = re.compile(rf"\b(?:{_VAT}|brutto\w*|verollinen)(?![a-z])")
+# A seller's "VAT no" says nothing of the prices.
+_NAMED = re.compile(rf"\b(?:{_VAT}|brutto\w*|verollinen)(?![a-z]|\W*(?:no|nr|number|reg|id|idnr)\b)")
 # The three forms are "excl. taxes and VAT", "no VAT" and "VAT excluded".
 _LEFT_OUT = re.compile(
     rf"\b{_WITHOUT}\W+(?:(?!{_WITH}\b)\w+\W+){{0,3}}{_VAT}\b(?! +{_INCLUDED})"

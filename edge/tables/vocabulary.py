@@ -99,6 +99,7 @@ REGISTER = Terms(
     (?:tariff?|tarief|tariffi|register|telwerk|electricity)_?[1-4]
     {_compounds(_TIMES_OF_USE, _OF_REGISTER)}"""
 )
+HIGH = Terms("high hög høy høj hoog peak piek")
 COUNTER = Terms(
     """counter cumulative register ställning mätarställning målerstand *zählerstand meterstand*
     tellerstand stand mittarilukema"""

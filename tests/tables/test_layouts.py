@@ -238,11 +238,45 @@ def test_vat_in_a_price_is_refused_until_its_rate_is_given(write, said):
         ("ct/kWh excl. 25,5 % VAT", "8"),
         ("ct/kWh exkl. elcertifikat, påslag och 25 % moms", "8"),
         ("ct/kWh u/mva", "8"),
+        ("Typ;ct/kWh", "Spot inkl. 25 % moms;10"),
         ("ct/kWh inkl. mva;ct/kWh eks. mva", "10;8"),
     ],
 )
 def test_the_price_without_vat_is_read(write, heading, cell):
     assert list(read_prices(write(steps(f"time;{heading}", [cell] * 2)), ZONE).series.values) == [0.08] * 2
+
+
+def test_a_sellers_vat_number_says_nothing_of_the_prices(write):
+    path = write(steps("Elbolaget AB, VAT no SE556677889901\ntime;ct/kWh", [8, 8]))
+    assert list(read_prices(path, ZONE).series.values) == [0.08] * 2
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_titles_that_disagree_on_vat_are_refused_until_the_user_settles_it(write, order):
+    titles = ["Avgift 49 kr inkl. 25 % moms", "Spotpris exkl. moms"][::order]
+    path = write(steps("\n".join([*titles, "time;ct/kWh"]), [8, 8]))
+    with pytest.raises(BadInput, match="disagree on VAT"):
+        read_prices(path, ZONE)
+    assert list(read_prices(path, ZONE, Hints(unit="ct/kWh 0% VAT")).series.values) == [0.08] * 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        steps("time;High kW;Low kW;Mean kW", ["9;1;4"] * 2),
+        steps("time;Kind;kW", ["High;9"] * 2) + steps("", ["Low;1"] * 2),
+    ],
+)
+def test_the_highest_and_the_lowest_power_are_not_added_as_registers(write, text):
+    with pytest.raises(BadInput, match="cannot be added"):
+        read_load(write(text), ZONE)
+    assert list(read_load(write(text), ZONE, Hints(column="high")).values) == [9, 9]
+
+
+def test_the_25_numbered_hours_of_an_autumn_day_are_not_read_an_hour_late(write):
+    path = write("Datum;Timme;kWh\n" + "".join(f"2025-10-26;{n};{n % 2}\n" for n in range(1, 26)))
+    with pytest.raises(BadInput, match="line 26: counts a 25th hour"):
+        read_load(path, ZONE)
 
 
 def test_meter_read_prints_json_alone_and_its_notes_apart(write):
