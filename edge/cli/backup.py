@@ -31,9 +31,15 @@ def backup(file: Path | None, config: Path | None, state_dir: Path | None, full:
 
     if full and (state_dir or not file):
         raise click.UsageError("--full needs a FILE, like room.zip, and takes --config but not --state-dir.")
-    folder, site = options.folder_and_site(config, state_dir)
-    require_database(folder, "back up")
     now = int(time.time())
+    try:
+        folder, site = options.folder_and_site(config, state_dir)
+    except BadInput:
+        # The service runs on after a bad edit of its file, so the nightly backup must too.
+        if not file and (named_by_systemd := os.environ.get("STATE_DIRECTORY")):
+            click.echo(back_up(Path(named_by_systemd), now))
+        raise
+    require_database(folder, "back up")
     if file and full:
         from edge import full_backup
 

@@ -68,6 +68,14 @@ def restore(room, backup, *flags):
     return room.run("restore", "--full", backup, "--config", room.folder / "new/site.toml", *flags)
 
 
+def test_the_nightly_backup_is_made_even_if_the_sites_file_is_broken(room, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(room.folder / "state"))
+    room.config.write_text("[site")
+    result = room.run("backup")
+    assert (result.exit_code != 0, "site.toml" in result.output) == (True, True)
+    assert len(list((room.folder / "state/backups").glob("*.db.gz"))) == 1
+
+
 def test_a_blank_folder_becomes_the_same_room_and_starts_nothing(shop, tmp_path_factory):
     new = tmp_path_factory.mktemp("new")
     later = [(datetime.now(UTC) + timedelta(hours=hours)).isoformat() for hours in (2, 5)]
