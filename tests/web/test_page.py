@@ -151,3 +151,10 @@ def test_a_wash_that_failed_is_not_sent_to_the_dryer(open_room):
     rig.run_until("08:10")
     assert rig.job(wash).state == "failed"
     assert "Move your laundry" not in web.get("/").text
+
+
+@pytest.mark.parametrize(("prices", "is_a_range"), [({}, False), ({15: 0.1}, True)])
+def test_a_flat_price_is_not_shown_as_a_range(open_room, prices, is_a_range):
+    _, web = open_room(prices=hourly(prices))
+    [caption] = [line for line in web.get("/").text.splitlines() if "per kWh" in line]
+    assert (" to " in caption) == is_a_range
