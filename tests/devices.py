@@ -255,6 +255,7 @@ class SimulatedPort:
     def plug_in(self):
         self.far_end, self._near_end = pty.openpty()
         tty.setraw(self._near_end)
+        os.set_blocking(self.far_end, False)
         self._path.symlink_to(os.ttyname(self._near_end))
 
     def unplug(self):
@@ -265,8 +266,9 @@ class SimulatedPort:
             self.far_end = None
 
     def send(self, data):
-        """What is sent before the reader has opened the port is lost, so send until it is heard."""
-        os.write(self.far_end, data)
+        """As on a real line, what nobody reads is lost. So send until it is heard."""
+        while data and select.select([], [self.far_end], [], 0.5)[1]:
+            data = data[os.write(self.far_end, data) :]
 
 
 @contextmanager
