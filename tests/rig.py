@@ -24,7 +24,7 @@ from firmware_bridge.simulated import ManualTimer, SimulatedRoom
 
 ZONE = ZoneInfo("Europe/Stockholm")
 SEARCH = Solver(effort=QUICK, every_s=None)
-CBC = Solver(effort=Effort(nodes=200), every_s=None)
+CBC = Solver(effort=Effort(seconds=60, nodes=200), every_s=None)
 PROGRAMS = {"wash": Program(minutes=60, kwh=1), "dry": Program(minutes=60, kwh=2)}
 
 

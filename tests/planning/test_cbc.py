@@ -24,7 +24,7 @@ CASE = raw([1, 0.1, 1, 1], [job("w")])
 def fake_cbc(tmp_path, body):
     path = tmp_path / "a folder" / "cbc"
     path.parent.mkdir()
-    path.write_text(f"#!{sys.executable}\nimport os, time\n{body}\n")
+    path.write_text(f"#!{sys.executable}\nimport os\n{body}\n")
     path.chmod(0o755)
     return str(path)
 
@@ -57,9 +57,10 @@ def test_a_worse_plan_called_optimal_is_not_believed(tmp_path):
 
 def test_a_solver_that_hangs_is_ended_and_leaves_no_files(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    cbc = fake_cbc(tmp_path, f"open({str(tmp_path / 'pid')!r}, 'w').write(str(os.getpid()))\ntime.sleep(600)")
-    # The limit must be long beside the start-up of the fake, or that passes for work.
-    plan = planned(CASE, Effort(seconds=1.5 * PATIENCE, cbc_path=cbc))
+    # A shell script, since on a busy computer Python's start-up would pass for work.
+    (cbc := tmp_path / "cbc").write_text(f"#!/bin/sh\necho $$ > '{tmp_path}/pid'\nexec sleep 600\n")
+    cbc.chmod(0o755)
+    plan = planned(CASE, Effort(seconds=1.5 * PATIENCE, cbc_path=str(cbc)))
     assert (plan.status, starts(plan)) == ("fallback", {"w": "09:00"})
     with pytest.raises(ProcessLookupError):
         os.kill(int((tmp_path / "pid").read_text()), 0)

@@ -57,6 +57,7 @@ def test_the_study_prints_its_figures_and_draws_them_on_one_page(tmp_path, monke
     monkeypatch.setattr(risk, "_BUDGETS", (0.05,))
     monkeypatch.setattr(risk, "_WIDER", risk._WIDER[-1:])
     result = CliRunner().invoke(laundry, ["study", "risk", "--json", "--report", str(tmp_path / "r.html")])
+    assert result.exit_code == 0, result.exception
     study, page = json.loads(result.stdout), (tmp_path / "r.html").read_text(encoding="utf-8")
     narrow, wide, *month, foresight = study["rows"]
     assert wide["guarantee"] == pytest.approx(narrow["guarantee"], rel=1e-3)
