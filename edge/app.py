@@ -18,20 +18,17 @@ from edge.control.clock import SystemClock
 from edge.control.command_queue import CommandQueue
 from edge.control.controller import Controller, Dependencies
 from edge.control.inputs.load_history import SiteMeter
-from edge.control.inputs.meter import BillingMeter
 from edge.control.scheduling.scheduler import Solver
 from edge.control.snapshot import Snapshot
 from edge.domain.site import Site
 from edge.domain.time import DAY, HOUR
 from edge.language import preload
-from edge.mqtt.gateway import Gateway
 from edge.password import Password
 from edge.planning.solve import Effort
 from edge.planning.worker import Worker
 from edge.store.folder import locked, open_store
 from edge.store.store import Store
-from edge.web.messages import Channel, Messenger, Ntfy, Webhook
-from edge.web.server import Backend, serving
+from edge.web.server import Backend, compile_screen, serving
 from firmware_bridge.broker import Broker, Link
 from firmware_bridge.devices.registry import open_device
 from firmware_bridge.home_assistant.settings import open_client
@@ -57,7 +54,9 @@ class Interfaces:
 
 
 def run(config: Config, journal: Journal, ready: Callable[[], None]) -> None:
-    # Babel needs several MB for a moment. Done now, that memory is used again by all that follows.
+    runtime.drop_loading_caches()
+    # Jinja and Babel each need several MB for a moment. Done now, all that follows uses that memory again.
+    compile_screen()
     preload(config.site.language)
     while _run_once(config, journal, ready):
         log.error("The database is damaged. Beginning again, to repair it")
@@ -71,6 +70,8 @@ def _run_once(config: Config, journal: Journal, ready: Callable[[], None]) -> bo
         link, meter = stack.enter_context(linked(config.mqtt, site)), SiteMeter()
         home_assistant = stack.enter_context(open_client(config.home_assistant, clock.monotonic))
         if config.meter:
+            from edge.control.inputs.meter import BillingMeter
+
             source = stack.enter_context(
                 closing(open_meter(config.meter, link, clock.monotonic, home_assistant))
             )
@@ -122,18 +123,23 @@ def serve(
     """Ticks until SIGTERM or Ctrl-C, calling `pause` between ticks, or gives True for a damaged database."""
     stop, watchdog = stop_signal(), Watchdog()
     repair_from_s = time.monotonic() + _LEAST_UPTIME_S
-    messages, web = interfaces.messages, interfaces.web
-    token = messages.ntfy_token.get_secret_value() if messages.ntfy_token else None
-    ntfy = Ntfy(messages.ntfy, token, bool(web.lan_url)) if messages.ntfy else None
-    channels: list[Channel | None] = [ntfy, Webhook(messages.webhook) if messages.webhook else None]
+    messages, web, ntfy = interfaces.messages, interfaces.web, None
     with closing(Controller(site, store, dependencies)) as controller:
         command_queue = controller.command_queue
         followers = {"the nightly thinning of the database": _housekeeper(store.path)}
-        for channel in filter(None, channels):
-            messenger = Messenger(channel, controller.jobs_at_start, time.sleep)
-            followers[f"the messages by {type(channel).__name__.lower()}"] = messenger.update
+        if messages.ntfy or messages.webhook:
+            from edge.web.messages import Channel, Messenger, Ntfy, Webhook
+
+            token = messages.ntfy_token.get_secret_value() if messages.ntfy_token else None
+            ntfy = Ntfy(messages.ntfy, token, bool(web.lan_url)) if messages.ntfy else None
+            channels: list[Channel | None] = [ntfy, Webhook(messages.webhook) if messages.webhook else None]
+            for channel in filter(None, channels):
+                messenger = Messenger(channel, controller.jobs_at_start, time.sleep)
+                followers[f"the messages by {type(channel).__name__.lower()}"] = messenger.update
         controller.tick()
         if dependencies.link:
+            from edge.mqtt.gateway import Gateway
+
             followers["the MQTT topics"] = Gateway(
                 dependencies.link, command_queue, interfaces.home_assistant
             ).update

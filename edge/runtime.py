@@ -4,6 +4,7 @@ import ctypes
 import gc
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from contextlib import suppress
@@ -45,6 +46,13 @@ def prepare() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
         # Fixed, or it rises with the first large array, and the heap never shrinks again.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 128 * 1024)
+
+
+def drop_loading_caches() -> None:
+    """Once the modules and the site's file are loaded. Python fills each cache again as it needs."""
+    sys.path_importer_cache.clear()  # The names of all files in each folder that a module came from.
+    re.purge()
+    gc.collect()
 
 
 def settle() -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from edge.control.command_queue import CommandQueue
 from edge.control.commands import Cancel, Command, Confirm, JoinQueue, Load, Start
@@ -14,7 +15,9 @@ from edge.domain.job import Job
 from edge.domain.queue import Ticket
 from edge.password import Password
 from edge.store.store import Store
-from edge.web.messages import Ntfy
+
+if TYPE_CHECKING:
+    from edge.web.messages import Ntfy
 
 BACKEND = "laundry"  # Its key among a Flask app's extensions.
 ACTIONS: dict[str, Callable[[str], Command]] = {
@@ -43,7 +46,7 @@ class Backend:
     press: Callable[[str], None] | None = None
     password: Password | None = None
     lan_url: str | None = None
-    ntfy: Ntfy | None = None
+    ntfy: "Ntfy | None" = None
     monotonic: Callable[[], float] = time.monotonic
 
     def link(self, owner: str) -> str:

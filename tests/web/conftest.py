@@ -3,8 +3,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from flask import Flask
-from jinja2 import FileSystemBytecodeCache
 from playwright.sync_api import sync_playwright
 from werkzeug.routing import Rule
 from werkzeug.security import generate_password_hash
@@ -28,8 +26,8 @@ CHROMIUM_FEATURES_OFF = [
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compiled_once(tmp_path_factory):
-    """Each test makes its own apps, and each app would compile the same templates and routes anew."""
+def compiled_once():
+    """Each test makes its own apps, and each app would compile the same routes anew."""
     compile_builder, builders = Rule._compile_builder, {}
 
     def builder(rule, append_unknown):
@@ -39,8 +37,6 @@ def compiled_once(tmp_path_factory):
         return builders[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        templates = FileSystemBytecodeCache(tmp_path_factory.mktemp("templates"))
-        patch.setattr(Flask, "jinja_options", {"bytecode_cache": templates})
         patch.setattr(Rule, "_compile_builder", builder)
         yield
 
