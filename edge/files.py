@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from edge.domain.errors import BadInput
 from firmware_bridge.variants import all_fields
@@ -149,9 +149,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def validated(model: type[ModelT], data: Any, source: object) -> ModelT:
+def validated(model: type[ModelT], data: Any, source: object, *, once: bool = False) -> ModelT:
+    """With `once`, the model does not keep the validator that is built for it."""
     try:
-        result = model.model_validate(data)
+        result = TypeAdapter(model).validate_python(data) if once else model.model_validate(data)
     except ValidationError as error:
         raise BadInput("\n".join(f"{source}: {line}" for line in problems(error, model))) from None
     for keys in _booleans_as_numbers(data, result):

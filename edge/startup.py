@@ -45,7 +45,7 @@ def _run_in_full(site_file: Path, ready: Callable[[], None]) -> None:
     from edge import app
     from edge.config import read_config
 
-    config = read_config(site_file, lambda question: log.warning("%s: %s", site_file, question))
+    config = read_config(site_file, lambda question: log.warning("%s: %s", site_file, question), once=True)
     app.run(config, journal_of(config.site.state_dir), ready)
 
 

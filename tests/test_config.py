@@ -41,6 +41,13 @@ def test_the_example_is_a_room_with_a_washer_and_a_dryer():
     assert example.wirings["washer-1"].relay_pin == 17
 
 
+def test_a_file_read_once_reads_the_same_and_has_the_same_faults(path):
+    assert read_config(EXAMPLE, once=True) == read_config(EXAMPLE)
+    path.write_text(TEXT.replace("pulse_ms", "puls_ms"), encoding="utf-8")
+    with pytest.raises(BadInput, match=r"wiring\.puls_ms: unknown key; did you mean pulse_ms"):
+        read_config(path, once=True)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
 def test_a_file_saved_on_windows_reads_the_same(path, encoding):
     path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))

@@ -36,11 +36,14 @@ class Config(UncheckedConfig):
         return self
 
 
-def read_config(path: Path, ask: Callable[[str], None] | None = None) -> Config:
-    """Relative paths are taken from the file's own folder. `ask` gets a question on each unlikely setting."""
+def read_config(path: Path, ask: Callable[[str], None] | None = None, *, once: bool = False) -> Config:
+    """Relative paths are taken from the file's own folder. `ask` gets a question on each unlikely setting.
+
+    `once` is for a process that reads no other site's file, and so need not keep the validator in memory.
+    """
     data = read_toml(path, LIMIT_MB)
     resolve_paths(data, path)
-    config = validated(Config, data, path)
+    config = validated(Config, data, path, once=once)
     if ask:
         for question in questions(data, config):
             ask(question)

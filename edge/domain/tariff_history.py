@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
-from typing import Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from edge.domain.fields import Model
+from edge.domain.fields import Model, OnDemand
 from edge.domain.job import Job
 from edge.domain.tariff import Change, Tariff
 from edge.domain.time import Instant, at_wall_time, day_start, local
@@ -24,7 +24,7 @@ class Record(Model):
 
     since: Instant = Field(ge=0)
     currency: str
-    tariff: Tariff
+    tariff: Annotated[Tariff, OnDemand]
     open_jobs: tuple[str, ...] = ()
 
 

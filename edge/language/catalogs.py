@@ -12,15 +12,17 @@ LANGUAGES = {"en": "English", "sv": "Svenska", "nb": "Norsk", "da": "Dansk", "fi
 # English as it is written in Europe, with a 24-hour clock and the day before the month.
 _LOCALES = {"en": "en_150"}
 _PARENTS = {"en_150": ("en", "en_001"), "nb": ("no",)}
-# Tables of names that no page shows. They are most of the memory that a locale takes.
+# Tables that no page shows. They are most of the memory that a locale takes.
 _UNUSED = (
-    "currency_names", "currency_names_plural", "date_fields", "interval_formats", "languages", "meta_zones",
-    "scripts", "territories", "time_zones", "unit_display_names", "unit_patterns", "variants",
+    "compact_currency_formats", "compact_decimal_formats", "compound_unit_patterns", "currency_names",
+    "currency_names_plural", "date_fields", "interval_formats", "languages", "meta_zones", "scripts",
+    "territories", "time_zones", "unit_display_names", "unit_patterns", "variants",
 )  # fmt: skip
 # Likewise, Babel's tables about all the world's languages, countries and time zones.
 _UNUSED_GLOBALS = (
-    "all_currencies", "likely_subtags", "meta_zones", "territory_currencies", "territory_languages",
-    "territory_zones", "windows_zone_mapping", "zone_aliases", "zone_territories",
+    "all_currencies", "language_aliases", "likely_subtags", "meta_zones", "territory_aliases",
+    "territory_currencies", "territory_languages", "territory_zones", "windows_zone_mapping", "zone_aliases",
+    "zone_territories",
 )  # fmt: skip
 
 

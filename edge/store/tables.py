@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import Annotated, Any, Generic, TypeAlias, TypeVar, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from edge.domain.job import Event
 from edge.domain.ledger import Entry, Run
@@ -74,12 +74,16 @@ class Table(Generic[T]):
         return ascii({name: cell for name, cell in zip(self.conditions, row, strict=True) if name != "owner"})
 
 
-class _Bill(BaseModel):
+class _Shape(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class _Bill(_Shape):
     cost: _Number
     energy_kwh: _Number
 
 
-class _MonthTotals(BaseModel):
+class _MonthTotals(_Shape):
     currency: str
     jobs: int
     saved: _Number
@@ -87,7 +91,7 @@ class _MonthTotals(BaseModel):
     energy_kwh_by_machine: dict[str, _Number]
 
 
-class _Site(BaseModel):
+class _Site(_Shape):
     id: str
     name: str
     timezone: ZoneInfo
