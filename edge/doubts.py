@@ -5,7 +5,6 @@ They are questioned and never refused, since an odd figure may be right, and a f
 
 from collections.abc import Iterator
 from itertools import islice
-from statistics import median
 from typing import Any, NamedTuple
 
 from edge.files import Keys, key_path
@@ -55,6 +54,12 @@ def doubts(data: dict[str, Any], currency: str) -> list[str]:
     return list(islice(dict.fromkeys(found), MOST_DOUBTS))
 
 
+def _median(values: Iterator[float]) -> float:
+    from statistics import median  # Here, since few sites' files hold a series.
+
+    return median(values)
+
+
 def _numbers(value: Any, keys: Keys, table: dict[str, Any]) -> Iterator[tuple[Keys, dict[str, Any], float]]:
     """Each number, with its place and its table. A series counts as its median, a profile as its highest."""
     if isinstance(value, dict):
@@ -62,7 +67,7 @@ def _numbers(value: Any, keys: Keys, table: dict[str, Any]) -> Iterator[tuple[Ke
             yield from _numbers(value[key], (*keys, key), value)
     elif isinstance(value, list) and keys[-1] in ("values", "kw"):
         if value and keys[0] in ("prices", "programs"):
-            yield keys, table, (median if keys[-1] == "values" else max)(map(float, value))
+            yield keys, table, (_median if keys[-1] == "values" else max)(map(float, value))
     elif isinstance(value, list):
         for index, item in enumerate(value):
             yield from _numbers(item, (*keys, index), table)

@@ -116,9 +116,11 @@ class UncheckedConfig(_RoomAndAssets):
 
     @property
     def second_place(self) -> "SecondPlace | None":
+        if not self.backup:
+            return None
         from edge.store.second_place import SecondPlace  # A remote box has no use for the store.
 
-        return SecondPlace(self.backup.folder, self.site.state_dir) if self.backup else None
+        return SecondPlace(self.backup.folder, self.site.state_dir)
 
     def feeds(self, clock: Clock) -> dict[Signal, list[Feed]]:
         place = Place(

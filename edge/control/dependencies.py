@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from edge.control.background import Executor, at_once
 from edge.control.building.equipment import Equipment
@@ -13,11 +13,13 @@ from edge.domain.signals import Signal
 from edge.domain.time import Clock
 from edge.feeds.feed import Feed
 from edge.feeds.openadr.settings import OpenAdrSettings
-from edge.store.second_place import SecondPlace
 from firmware_bridge.box import Box, Wiring
 from firmware_bridge.broker import Link
 from firmware_bridge.devices.device import Device
 from firmware_bridge.journal import Journal
+
+if TYPE_CHECKING:
+    from edge.store.second_place import SecondPlace
 
 
 class OpenBox(Protocol):
@@ -44,4 +46,4 @@ class Dependencies:
     quick_plans: Executor = at_once  # Executor for the quick plans that block the loop.
     journal: Journal | None = None  # Without one, planned starts wait while the disk takes no writes.
     openadr: OpenAdrSettings | None = None
-    second_place: SecondPlace | None = None
+    second_place: "SecondPlace | None" = None

@@ -15,16 +15,18 @@ programs.wash = { minutes = 65, kwh = 0.7 }
 machines.washer-1 = { kind = "washer", programs = ["wash"], wiring.driver = "advise" }
 """
 UNUSED = """
-anyio asyncio babel.messages cryptography defusedxml gpiozero han holidays httpx icalendar numpy.random ocpp
-openpyxl paho pulp pygments pymodbus rich segno serial sunspec2 torch websockets
-edge.control.inputs.openadr edge.control.scheduling.aim edge.demo edge.doctor edge.feeds.eltariff
-edge.feeds.file edge.planning.futures edge.planning.milp edge.replay edge.reports.html edge.reports.month
-edge.scenario edge.studies edge.web.office.health edge.web.phone edge.web.tls
+anyio asyncio babel.messages cryptography defusedxml gpiozero han holidays httpx icalendar
+numpy.random ocpp openpyxl paho pulp pygments pymodbus rich segno serial statistics sunspec2 torch websockets
+edge.control.inputs.meter edge.control.inputs.openadr edge.control.scheduling.aim edge.demo edge.doctor
+edge.feeds.eltariff edge.feeds.file edge.mqtt edge.planning.futures edge.planning.milp edge.replay
+edge.reports.html edge.reports.month edge.scenario edge.store.second_place edge.studies edge.web.lan
+edge.web.messages edge.web.office.health edge.web.phone edge.web.tls firmware_bridge.devices.simulated
 """
 RUN_AND_LIST = """
 import atexit, sys
 from edge.cli import main
 atexit.register(lambda: print("Loaded:", *(name for name, module in sys.modules.items() if module)))
+atexit.register(lambda: print("Kept validator:", sys.modules["edge.config"].Config.__pydantic_complete__))
 main()
 """
 
@@ -40,5 +42,6 @@ def test_a_plain_laundry_plans_and_draws_its_screen_without_the_other_features(t
             service.http.get("/").raise_for_status()
             assert service.stop() == 0
             loaded = set(service.log.rpartition("Loaded:")[2].split())
+            assert "Kept validator: False" in service.log
     assert "edge.web.page" in loaded
     assert loaded & set(UNUSED.split()) == set()

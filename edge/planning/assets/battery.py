@@ -33,7 +33,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.devices.simulated import SimulatedBattery
+from firmware_bridge.devices.device import Device
 
 
 class Battery(Rated):
@@ -97,7 +97,9 @@ class ScenarioBattery(Battery, ScenarioEntry):
     def asset(self, name: str, around: Surroundings) -> "BatteryAsset":
         return BatteryAsset(name, self, around, self.initial_kwh, self.end_kwh, around.grid.slots)
 
-    def simulated(self, now: Now, around: Surroundings) -> SimulatedBattery:
+    def simulated(self, now: Now, around: Surroundings) -> Device:
+        from firmware_bridge.devices.simulated import SimulatedBattery
+
         return SimulatedBattery(
             now,
             self.capacity_kwh,

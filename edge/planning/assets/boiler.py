@@ -19,7 +19,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.devices.simulated import SimulatedBurner
+from firmware_bridge.devices.device import Device
 
 
 class Boiler(AssetSettings):
@@ -41,7 +41,9 @@ class ScenarioBoiler(Boiler, ScenarioEntry):
     def asset(self, name: str, around: Surroundings) -> "BoilerAsset":
         return BoilerAsset(name, self, around.grid)
 
-    def simulated(self, now: Now, around: Surroundings) -> SimulatedBurner:
+    def simulated(self, now: Now, around: Surroundings) -> Device:
+        from firmware_bridge.devices.simulated import SimulatedBurner
+
         return SimulatedBurner(now, self.max_kw)
 
 

@@ -27,7 +27,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.devices.simulated import SimulatedBurner
+from firmware_bridge.devices.device import Device
 
 
 class Chp(Rated):
@@ -54,7 +54,9 @@ class ScenarioChp(Chp, ScenarioEntry):
     def asset(self, name: str, around: Surroundings) -> "ChpAsset":
         return ChpAsset(name, self, around.grid, self.initial_kw)
 
-    def simulated(self, now: Now, around: Surroundings) -> SimulatedBurner:
+    def simulated(self, now: Now, around: Surroundings) -> Device:
+        from firmware_bridge.devices.simulated import SimulatedBurner
+
         return SimulatedBurner(now, self.max_kw, self.initial_kw)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -30,7 +30,9 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.devices.simulated import SimulatedCharger
+
+if TYPE_CHECKING:
+    from firmware_bridge.devices.simulated import SimulatedCharger
 
 # A car slows down as it fills. It is to be done early by this share of its charging time, and by no less
 # than the time below, which is enough if it takes the last fifth at half its rate.
@@ -107,7 +109,9 @@ class ScenarioEv(Charger, ScenarioEntry):
     def asset(self, name: str, around: Surroundings) -> "Car":
         return self.car(around.grid)
 
-    def simulated(self, now: Now, around: Surroundings) -> SimulatedCharger:
+    def simulated(self, now: Now, around: Surroundings) -> "SimulatedCharger":
+        from firmware_bridge.devices.simulated import SimulatedCharger
+
         return SimulatedCharger(now, self.max_kw, self.min_kw)
 
 

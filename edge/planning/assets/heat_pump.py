@@ -21,7 +21,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.devices.simulated import SimulatedHeatPump
+from firmware_bridge.devices.device import Device
 
 
 class HeatPump(AssetSettings):
@@ -56,7 +56,9 @@ class ScenarioHeatPump(HeatPump, ScenarioEntry):
     def asset(self, name: str, around: Surroundings) -> "HeatPumpAsset":
         return HeatPumpAsset(name, self, around)
 
-    def simulated(self, now: Now, around: Surroundings) -> SimulatedHeatPump:
+    def simulated(self, now: Now, around: Surroundings) -> Device:
+        from firmware_bridge.devices.simulated import SimulatedHeatPump
+
         return SimulatedHeatPump(now, self.max_kw, lambda _: 0.0, partial(around.value_at, around.outdoor_c))
 
 

@@ -25,7 +25,7 @@ from edge.planning.assets.kind import (
     ScenarioEntry,
     Section,
 )
-from firmware_bridge.devices.simulated import SimulatedHeatStore
+from firmware_bridge.devices.device import Device
 
 TANK, INDOORS = "tank", "indoors"
 
@@ -127,7 +127,9 @@ class _ScenarioStore(_Band, ScenarioEntry):
     def asset(self, name: str, around: Surroundings) -> "HeatStore":
         return self.store(name, around, self.final_c, around.grid.slots)
 
-    def simulated(self, now: Now, around: Surroundings) -> SimulatedHeatStore:
+    def simulated(self, now: Now, around: Surroundings) -> Device:
+        from firmware_bridge.devices.simulated import SimulatedHeatStore
+
         store = self.asset("simulated", around)
         return SimulatedHeatStore(
             now,
