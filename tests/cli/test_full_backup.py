@@ -27,6 +27,13 @@ PRICES = '{{ source = "file", path = "{}" }}'
 
 
 @pytest.fixture
+def tmp_path():
+    """Never in /dev/shm, since that stands for the stick."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        yield Path(folder).resolve()
+
+
+@pytest.fixture
 def stick(tmp_path):
     """A folder on another file system than the room's."""
     if not Path("/dev/shm").is_dir() or Path("/dev/shm").stat().st_dev == tmp_path.stat().st_dev:
