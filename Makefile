@@ -16,7 +16,7 @@ demo: .venv/demo.stamp
 
 # Without stored bytecode, each process that a test starts would compile the whole product anew.
 test: .venv/test.stamp
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist=worksteal $(ARGS)
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .
