@@ -1,5 +1,6 @@
 """Records this release: `python -m tests.releases.record [FOLDER]`. The folder is named for the version."""
 
+import logging
 import shutil
 import sqlite3
 import sys
@@ -106,5 +107,6 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).with_name(version)
     if folder.exists():
         sys.exit(f"{folder} exists, and a release is recorded once. Raise the version in pyproject.toml.")
+    logging.disable(logging.WARNING)  # The house has a row that is damaged on purpose.
     record(folder)
     print(f"Release {version} is recorded in {folder}.")
