@@ -104,7 +104,7 @@ def _site(draft: Draft) -> None:
             return {"fuse_a": number(match[1] or match[2])}
         return {"fuse_kw": None if answer.lower() == "none" else number(answer)}
 
-    question = "The most kW that planned starts may take the meter to, or the main fuses, like 3x25 A"
+    question = "The main fuses, like 3x25 A, or a limit in kW at the meter that plans must stay under"
     if "fuse_a" in draft.ask(question, "none", "site", fuse):
         question = "The network (TN is 400 V with a neutral, IT is 230 V with none)"
         draft.ask(question, "TN", "site", lambda network: {"network": network.upper()})

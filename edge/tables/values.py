@@ -106,7 +106,7 @@ def _units(table: Table, columns: list[int], quantity: Quantity, given: str | No
     if not units and (given or named):
         raise table.error(None, f"the unit {' '.join(told)!r:.40} does not go with {table.listed(columns)}")
     if not units:
-        cause = f"no heading in {table.listed(columns)} names a known unit"
+        cause = f"found no known unit for {table.listed(columns)}"
         raise table.error(None, f"{cause}; give --unit, such as {quantity.examples}")
     return units
 

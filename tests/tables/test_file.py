@@ -92,7 +92,7 @@ def test_the_heading_gives_unit_and_currency(write, heading, cell, currency, pri
         (PLAIN + "#N/A,5", "line 4: .*not a time"),
         (PLAIN.replace("time", "time_end"), "only end times"),
         (PLAIN.replace("_eur_per_mwh", ""), "line 1: .*--unit"),
-        (PLAIN.replace("eur", "pence"), "line 1: .*known unit"),
+        (PLAIN.replace("eur", "pence"), "line 1: found no known unit for .*; give --unit"),
         (AREAS, "line 1: has several .*SE3.*SE4.*--column"),
         (PLAIN.replace("mwh", "kwh"), "line 2: .*outside -10 to 10"),
         (PLAIN.replace("50.5", "NaN"), "line 2: .*not a number"),
