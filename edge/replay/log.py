@@ -49,7 +49,10 @@ _HEADINGS = Headings(
     }
 )
 _WASHERS = "washer tvätt tvättmaskin vaskemaskin vaskemaskine pesukone waschmaschine wasmachine"
-_DRYERS = "dryer drier tork torktumlare tørketrommel tørretumbler kuivausrumpu trockner droger"
+_DRYERS = (
+    "dryer drier tumbler tork torktumlare tumlare tørketrommel trommel tørretumbler kuivausrumpu "
+    "trockner wäschetrockner droger wasdroger"
+)
 _KINDS = dict.fromkeys(_WASHERS.split(), "washer") | dict.fromkeys(_DRYERS.split(), "dryer")
 
 

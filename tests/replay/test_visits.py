@@ -179,6 +179,7 @@ def test_a_log_is_replayed_under_the_sites_rules(files, tmp_path):
         "machine,start,end\nwasher-1,2026-01-12 22:40,2026-01-13 00:05\ndryer_1,2026-01-12 23:58,00:48",
         "machine,kind,start,end\nA,washer,2026-01-12T22:40+01:00,2026-01-12T23:05Z\n"
         "B,dryer,2026-01-12T23:58+01:00,2026-01-12T23:48Z",
+        "maskin;start;minuter\nTvätt 1;2026-01-12 22:40;85\nTumlare 1;2026-01-12 23:58;50",
         "machine,start,end,minutes\nWasher 1,2026-01-12 22:40,,85\nDryer 1,2026-01-12 23:58,,50",
     ],
 )
