@@ -175,6 +175,7 @@ check "the site and the database are kept" ls /etc/laundry/site.toml /var/lib/la
 check "--purge removes them" eval 'deploy --uninstall --purge && [[ ! -e /etc/laundry && ! -e /var/lib/laundry ]] && ! id laundry'
 
 echo "From a blank card back to the room"
+next_release pass # The checkout still has the release that crashes.
 check "deploy.sh ends well" deploy --restore /media/stick/elm-*.zip
 check "the controller answers" healthy
 check "the load that waited is cancelled" prints cancelled job "$waiting"
