@@ -7,13 +7,15 @@ import pytest
 
 from edge.control.clock import ClockMonitor
 from edge.control.commands import Cancel, Confirm, Load, Request, Schedule, Start, Wish
+from edge.control.machines.learning import _edition
 from edge.control.scheduling.tasks import Tasks
 from edge.domain.errors import Conflict, Refused
 from edge.domain.job import State
+from edge.domain.ledger import Run
 from edge.domain.program import Program
 from edge.domain.site import Preferences, Rules
 from edge.domain.time import DAY, HOUR, MINUTE, Grid, ManualClock, iso
-from edge.store.store import Store, StoreError
+from edge.store.store import Changes, Store, StoreError
 from firmware_bridge.box import Cycle, RunLength, Wiring
 from firmware_bridge.chatter import Burst
 from firmware_bridge.journal import Journal
@@ -310,6 +312,22 @@ def test_a_press_past_a_stuck_signal_is_not_cut_short_for_a_reserved_quick_wash(
         rig.press()
         rig.run_until("11:55")
         assert rig.room.relay_history(W) == [False, True]
+
+
+def test_a_run_past_a_stuck_signal_is_timed_by_the_settings_and_not_by_shorter_learnt_runs(tmp_path):
+    with closing(Rig(tmp_path, wiring=wiring("hold-to-end"))) as rig:
+        edition = _edition(rig.site.programs["wash"])
+        rig.store.commit(Changes(runs=[Run(f"old-{n}", "wash", edition, (1.0,) * 45) for n in range(3)]))
+        rig.restart()
+        rig.room.overrun(W, DAY)
+        rig.room.start_at_panel(W)
+        rig.tick()
+        rig.run_until("10:30")
+        rig.press()
+        rig.run_until("11:25")
+        assert rig.job("2").state is State.RUNNING
+        rig.run_until("11:55")
+        assert (wall(rig.job("2").finished_at), rig.room.relay_history(W)) == ("11:30", [False, True])
 
 
 def test_a_box_with_no_controller_keeps_its_line_through_an_early_soak():

@@ -239,12 +239,9 @@ class Machines:
     def _length(self, machine: str, job: Job | None) -> RunLength:
         """Where only the clock ends a run, the short runs of other machines must not make it end early."""
         length = run_length(self._programs.site, machine, job)
+        is_sensed = self._box.wirings[machine].is_sensed and not self._room.states[machine].signal_stuck
         # A planned pause is part of the job's own length, and is never learnt.
-        if (
-            job
-            and job.state in UNDER_WAY
-            and not (job.profile.phases or self._box.wirings[machine].is_sensed)
-        ):
+        if job and job.state in UNDER_WAY and not (job.profile.phases or is_sensed):
             return replace(length, usual_s=max(length.usual_s, self._programs.configured_s(job.program)))
         return length
 
