@@ -90,6 +90,9 @@ UNIT
 }
 
 ((EUID == 0)) || { echo "A root folder can only be made and booted as root." >&2 && exit 2; }
+# Two containers at once would share their control groups, and remove those of each other's services.
+exec 9>/run/lock/laundry-trixie
+flock --nonblock 9 || { echo "Another run is under way." >&2 && exit 2; }
 download
 for part in "$@"; do
     [[ $part =~ ^(proof|upgrade|suite)$ ]] || { echo "$part: the parts are proof, upgrade and suite." >&2 && exit 2; }
