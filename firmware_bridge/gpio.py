@@ -10,10 +10,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
-from gpiozero import DigitalInputDevice, Factory, OutputDevice
+from gpiozero import DigitalInputDevice, Factory
 
 from firmware_bridge.box import BoxError, Light, Wiring
-from firmware_bridge.outputs import KeptOutput, Lights, Relay, Timer
+from firmware_bridge.outputs import KeptOutput, Lights, Output, Relay, Timer
 
 BOUNCE_SECONDS = 0.03
 DOOR_SETTLE_S = 2
@@ -199,7 +199,7 @@ class GpioBox:
         self._doors[machine] = contact
 
     def _open_led(self, machine: str, pin: int) -> None:
-        led = OutputDevice(pin, pin_factory=self._pins(machine))
+        led = Output(pin, pin_factory=self._pins(machine))
         self._lights.add(machine, led)
         self._on_close(machine, "led_pin", led.close)
         self._opened.callback(self.show, machine, Light.OFF)

@@ -19,7 +19,18 @@ BEATS_PER_FLIP = {Light.WAITING: 5, Light.ATTENTION: 1}
 log = logging.getLogger(__name__)
 
 
-class KeptOutput(OutputDevice):  # type: ignore[misc]
+class Output(OutputDevice):  # type: ignore[misc]
+    """An output that can be tried again after its pin was busy."""
+
+    def __init__(self, pin: int | None, **settings: object) -> None:
+        try:
+            super().__init__(pin, **settings)
+        except BaseException:
+            self.close()  # Otherwise the pin stays reserved until the garbage is collected.
+            raise
+
+
+class KeptOutput(Output):
     """An output that stays at its level. gpiozero's own floats when it is closed or collected."""
 
     def close(self) -> None:
