@@ -4,6 +4,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -40,6 +41,8 @@ FULL_BACKUP = Kind("a full backup", rb"PK\x03\x04.{26}laundry\.db")
 def require_replaceable(path: Path, kind: Kind) -> None:
     """Refuses a path that leads to anything but a new file, an empty one, a stream or a file of that kind."""
     try:
+        with suppress(FileNotFoundError):
+            path.stat()  # Finds a loop of symbolic links, which `resolve` lets pass since Python 3.13.
         real = path.resolve()
         # SQLite's own files come and go, and are often empty.
         if (companion := _SQLITE_COMPANION.fullmatch(real.name)) and real.with_name(companion[1]).exists():
@@ -50,8 +53,6 @@ def require_replaceable(path: Path, kind: Kind) -> None:
             )
     except OSError as error:
         raise BadInput(f"{path}: cannot be written: {error.strerror}") from None
-    except RuntimeError:
-        raise BadInput(f"{path}: cannot be written: it is a loop of symbolic links") from None
 
 
 def write_text(path: Path, text: str, kind: Kind) -> None:

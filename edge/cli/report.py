@@ -48,9 +48,10 @@ def report(
     html, csv = html or Path(f"laundry-{month:%Y-%m}.html"), csv or Path(f"laundry-{month:%Y-%m}.csv")
     require_replaceable(csv, JOB_LIST)  # Before the page is written, so that a refusal changes nothing.
     if flats:
+        require_replaceable(html, PAGE)
+        require_replaceable(flats, FLAT_LIST)
         if flats.resolve() in (html.resolve(), csv.resolve()):
             raise BadInput(f"{flats}: --flats needs a file of its own")
-        require_replaceable(html, PAGE)
         write_text(flats, found.flats_csv(), FLAT_LIST)
     found.report.write(html, language or found.site.language)
     write_text(csv, found.csv(), JOB_LIST)

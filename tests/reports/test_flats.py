@@ -1,5 +1,6 @@
 from contextlib import closing
 
+import pytest
 from click.testing import CliRunner
 
 from edge.cli.commands import laundry
@@ -45,3 +46,12 @@ def test_by_default_no_flat_is_stored_with_a_run(tmp_path):
     result = export(tmp_path)
     assert result.exit_code == 2 and "bill_flats = true" in result.output
     assert not list(tmp_path.glob("out.*"))
+
+
+@pytest.mark.parametrize(("leads_to", "cause"), [("out.csv", "a file of its own"), ("out.flats", "links")])
+def test_a_list_of_flats_that_leads_to_another_output_or_in_a_loop_is_refused(tmp_path, leads_to, cause):
+    with washed(tmp_path, True):
+        (tmp_path / "out.flats").symlink_to(leads_to)
+    result = export(tmp_path)
+    assert result.exit_code == 2 and cause in result.output
+    assert not any(path.exists() for path in tmp_path.glob("out.*"))
