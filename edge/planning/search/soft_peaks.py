@@ -164,7 +164,7 @@ class SoftPeaks:
         return rise * self._softness_kw
 
     def true_cost(self) -> float:
-        """The charges by each pool's highest row, with no softness and no lean."""
+        """The charges as they are billed, with no softness and no lean."""
         return sum(pool.fee_per_kw * pool.true_top() for pool in self._pools_in_reach) * self._softness_kw
 
     def restore(self, before: Levels) -> None:
