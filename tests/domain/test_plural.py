@@ -9,3 +9,7 @@ from edge.domain.plural import counted
 )
 def test_only_one_is_singular(number, text):
     assert counted(number, "hour") == text
+
+
+def test_a_large_count_is_written_in_full():
+    assert counted(1_051_200, "value") == "1051200 values"
